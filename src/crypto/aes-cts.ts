@@ -14,6 +14,16 @@ function copyBlock(source: Uint8Array, from: number, target: Uint8Array, to: num
 
 const roundUp = (length: number): number => (length + BLOCK - 1) & ~(BLOCK - 1);
 
+class Stream<Cbc> {
+  readonly cbc: Cbc;
+  /** Its last block of ciphertext. */
+  readonly chain = new Uint8Array(BLOCK);
+
+  constructor(cbc: Cbc) {
+    this.cbc = cbc;
+  }
+}
+
 /**
  * AES in CBC mode with ciphertext stealing and a zero IV (RFC 3962 §5), for messages of one block or more.
  *
@@ -22,10 +32,8 @@ const roundUp = (length: number): number => (length + BLOCK - 1) & ~(BLOCK - 1);
  */
 export class AesCts {
   readonly #key: Buffer;
-  #cipher: Cipher | undefined;
-  #decipher: Decipher | undefined;
-  readonly #cipherChain = new Uint8Array(BLOCK);
-  readonly #decipherChain = new Uint8Array(BLOCK);
+  #encrypting: Stream<Cipher> | undefined;
+  #decrypting: Stream<Decipher> | undefined;
 
   constructor(key: Buffer) {
     this.#key = key;
@@ -35,24 +43,25 @@ export class AesCts {
   encrypt(head: Uint8Array, body: Uint8Array, trailer = 0): Buffer {
     const length = head.length + body.length;
     const padded = roundUp(length);
+    this.#encrypting ??= new Stream(createCipheriv(this.#algorithm(), this.#key, ZERO_BLOCK));
+    const { cbc, chain } = this.#encrypting;
     // From the pool: the ciphertext overwrites the plaintext before any other code can run.
     const work = Buffer.allocUnsafe(Math.max(padded, length + trailer));
     work.set(head);
     work.set(body, head.length);
     for (let index = length; index < padded; index++) work[index] = 0;
-    xorFirstBlock(work, this.#cipherChain);
+    xorFirstBlock(work, chain);
 
-    this.#cipher ??= createCipheriv(this.#algorithm(), this.#key, ZERO_BLOCK);
-    const blocks = this.#cipher.update(work.subarray(0, padded));
+    const blocks = cbc.update(work.subarray(0, padded));
     const last = padded - BLOCK;
-    copyBlock(blocks, last, this.#cipherChain, 0);
+    copyBlock(blocks, last, chain, 0);
 
     work.set(blocks);
     if (last > 0) {
       copyBlock(blocks, last, work, last - BLOCK);
       copyBlock(blocks, last - BLOCK, work, last, length - last);
     }
-    return work.subarray(0, length + trailer);
+    return work.length === length + trailer ? work : work.subarray(0, length + trailer);
   }
 
   decrypt(ciphertext: Buffer): Buffer {
@@ -61,25 +70,35 @@ export class AesCts {
     if (last === 0) return this.#decryptBlocks(ciphertext);
 
     // Put the blocks back in CBC order. The stolen bytes are the tail of the final block's decryption.
-    const finalBlock = ciphertext.subarray(last - BLOCK, last);
-    const blocks = scratch(last + BLOCK).subarray(0, last + BLOCK);
+    const finalAt = last - BLOCK;
+    const stolen = length < last + BLOCK ? this.#decryptBlock(ciphertext, finalAt) : undefined;
+    const blocks = scratch(last + BLOCK);
     blocks.set(ciphertext);
-    if (length < blocks.length) copyBlock(this.#decryptBlocks(finalBlock), 0, blocks, last - BLOCK);
-    copyBlock(ciphertext, last, blocks, last - BLOCK, length - last);
-    copyBlock(finalBlock, 0, blocks, last);
+    if (stolen !== undefined) copyBlock(stolen, 0, blocks, finalAt);
+    copyBlock(ciphertext, last, blocks, finalAt, length - last);
+    copyBlock(ciphertext, finalAt, blocks, last);
     return this.#decryptBlocks(blocks).subarray(0, length);
   }
 
   wipe(): void {
     this.#key.fill(0);
-    this.#cipher = this.#decipher = undefined;
+    this.#encrypting = this.#decrypting = undefined;
+  }
+
+  #decryptBlock(source: Buffer, from: number): Buffer {
+    const block = scratch(BLOCK);
+    copyBlock(source, from, block, 0);
+    return this.#decryptBlocks(block);
   }
 
   #decryptBlocks(blocks: Buffer): Buffer {
-    this.#decipher ??= createDecipheriv(this.#algorithm(), this.#key, ZERO_BLOCK).setAutoPadding(false);
-    const plaintext = this.#decipher.update(blocks);
-    xorFirstBlock(plaintext, this.#decipherChain);
-    copyBlock(blocks, blocks.length - BLOCK, this.#decipherChain, 0);
+    this.#decrypting ??= new Stream(
+      createDecipheriv(this.#algorithm(), this.#key, ZERO_BLOCK).setAutoPadding(false),
+    );
+    const { cbc, chain } = this.#decrypting;
+    const plaintext = cbc.update(blocks);
+    xorFirstBlock(plaintext, chain);
+    copyBlock(blocks, blocks.length - BLOCK, chain, 0);
     return plaintext;
   }
 

@@ -20,8 +20,8 @@ export interface CipherKeys {
 }
 
 export interface KeyDerivation {
-  /** The keys for `usage`, then those for any other usage that cost next to nothing more. */
-  cipherKeys(usage: number): readonly [CipherKeys, ...CipherKeys[]];
+  /** The keys for `usage`, then those for another usage if they cost next to nothing more. */
+  cipherKeys(usage: number): readonly [CipherKeys, CipherKeys?];
   checksumKey(usage: number): Buffer;
 }
 
@@ -32,9 +32,15 @@ export interface AesProfile {
   readonly macCovers: 'plaintext' | 'ciphertext';
 }
 
-interface UsageKeys {
+/** A class, for the reason that `OpenedTicket` is one. */
+class UsageKeys {
   readonly cipher: AesCts;
   readonly integrity: Buffer;
+
+  constructor({ encryption, integrity }: CipherKeys) {
+    this.cipher = new AesCts(encryption);
+    this.integrity = integrity;
+  }
 }
 
 /** What the two AES families share: CTS over a confounder and the message, then a truncated HMAC. */
@@ -97,14 +103,14 @@ export class AesOperations implements KeyOperations {
   #keysFor(usage: number): UsageKeys {
     const known = this.#usageKeys.get(usage);
     if (known !== undefined) return known;
-    const [wanted, ...others] = this.#derivation.cipherKeys(usage);
-    for (const other of others) if (!this.#usageKeys.has(other.usage)) this.#keep(other);
+    const [wanted, other] = this.#derivation.cipherKeys(usage);
+    if (other !== undefined && !this.#usageKeys.has(other.usage)) this.#keep(other);
     return this.#keep(wanted);
   }
 
-  #keep({ usage, encryption, integrity }: CipherKeys): UsageKeys {
-    const keys = { cipher: new AesCts(encryption), integrity };
-    this.#usageKeys.set(usage, keys);
+  #keep(derived: CipherKeys): UsageKeys {
+    const keys = new UsageKeys(derived);
+    this.#usageKeys.set(derived.usage, keys);
     return keys;
   }
 }

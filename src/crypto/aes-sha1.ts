@@ -1,5 +1,5 @@
 // aes128-cts-hmac-sha1-96 and aes256-cts-hmac-sha1-96 (RFC 3962).
-import { createCipheriv, pbkdf2, type Cipher } from 'node:crypto';
+import { createCipheriv, pbkdf2 } from 'node:crypto';
 import { promisify } from 'node:util';
 import { BLOCK } from './aes-cts.js';
 import {
@@ -43,40 +43,62 @@ function takeKeys(usage: number, [first, second]: KeyBlocks, start: number): Cip
   return { usage, encryption: first.subarray(start, end), integrity: second.subarray(start, end) };
 }
 
+function joinAndWipe(parts: readonly Buffer[]): Buffer {
+  const joined = joinSecret(parts);
+  for (const part of parts) part.fill(0);
+  return joined;
+}
+
 /** DK of RFC 3961 §5.1. */
 export class Sha1Derivation implements KeyDerivation {
-  readonly #keyLength: number;
-  readonly #cipher: Cipher;
+  readonly #key: Buffer;
+  readonly #loginKeys: Buffer | undefined;
 
-  constructor(key: Buffer) {
-    this.#keyLength = key.length;
-    this.#cipher = createCipheriv(key.length === 16 ? 'aes-128-ecb' : 'aes-256-ecb', key, null);
+  /** `loginKeys` is what `loginKeys()` returned for the same key. */
+  constructor(key: Buffer, loginKeys?: Buffer) {
+    this.#key = key;
+    this.#loginKeys = loginKeys;
   }
 
-  cipherKeys(usage: number): [CipherKeys, ...CipherKeys[]] {
-    const blocks = this.#blocksOf(usage === AUTHENTICATOR ? LOGIN_CONSTANTS : cipherConstants(usage));
-    const wanted = takeKeys(usage, blocks, 0);
-    return usage === AUTHENTICATOR ? [wanted, takeKeys(REPLY, blocks, 2 * BLOCK)] : [wanted];
+  cipherKeys(usage: number): [CipherKeys, CipherKeys?] {
+    if (usage === AUTHENTICATOR) return this.#keysOfLogin();
+    return [takeKeys(usage, this.#blocksOf(cipherConstants(usage)), 0)];
   }
 
   checksumKey(usage: number): Buffer {
     return this.derive(folded(usage, Purpose.CHECKSUM));
   }
 
+  loginKeys(): Buffer {
+    return joinAndWipe(this.#keysOfLogin().flatMap(({ encryption, integrity }) => [encryption, integrity]));
+  }
+
   /** The key for one folded constant. */
   derive(constant: Buffer): Buffer {
     const [first, second] = this.#blocksOf(constant);
-    if (second === undefined) return first;
-    const key = joinSecret([first, second]);
-    first.fill(0);
-    second.fill(0);
-    return key;
+    return second === undefined ? first : joinAndWipe([first, second]);
+  }
+
+  #keysOfLogin(): [CipherKeys, CipherKeys] {
+    const known = this.#loginKeys;
+    if (known === undefined) {
+      const blocks = this.#blocksOf(LOGIN_CONSTANTS);
+      return [takeKeys(AUTHENTICATOR, blocks, 0), takeKeys(REPLY, blocks, 2 * BLOCK)];
+    }
+    const { length } = this.#key;
+    const keyAt = (index: number): Buffer => known.subarray(index * length, (index + 1) * length);
+    return [
+      { usage: AUTHENTICATOR, encryption: keyAt(0), integrity: keyAt(1) },
+      { usage: REPLY, encryption: keyAt(2), integrity: keyAt(3) },
+    ];
   }
 
   /** ECB derives the keys of several folded constants in the same pass. */
   #blocksOf(constants: Buffer): KeyBlocks {
-    const first = this.#cipher.update(constants);
-    return this.#keyLength === BLOCK ? [first] : [first, this.#cipher.update(first)];
+    const isAes128 = this.#key.length === BLOCK;
+    const cipher = createCipheriv(isAes128 ? 'aes-128-ecb' : 'aes-256-ecb', this.#key, null);
+    const first = cipher.update(constants);
+    return isAes128 ? [first] : [first, cipher.update(first)];
   }
 }
 
@@ -95,7 +117,8 @@ function aesSha1(id: number, keyLength: number, checksumType: number): Encryptio
         new Sha1Derivation(key).derive(nFold(Buffer.from('kerberos'), BLOCK)),
       );
     },
-    operations: (key) => new AesOperations(PROFILE, new Sha1Derivation(key)),
+    loginKeys: (key) => new Sha1Derivation(key).loginKeys(),
+    operations: (key, loginKeys) => new AesOperations(PROFILE, new Sha1Derivation(key, loginKeys)),
   };
 }
 

@@ -18,5 +18,7 @@ export interface EncryptionType {
   /** The PBKDF2 iteration count when the KDC states none. */
   readonly defaultIterations: number;
   stringToKey(password: Buffer, salt: Buffer, iterations: number): Promise<Buffer>;
-  operations(key: Buffer): KeyOperations;
+  /** The keys that every login derives from a session key, for `operations`. Only Active Directory's types have this. */
+  loginKeys?(key: Buffer): Buffer;
+  operations(key: Buffer, loginKeys?: Buffer): KeyOperations;
 }

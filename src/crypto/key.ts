@@ -16,6 +16,7 @@ export interface KeyBlock {
 export class Key {
   readonly type: EncryptionType;
   #bytes: Buffer | undefined;
+  #loginKeys: Buffer | undefined;
   #operations: KeyOperations | undefined;
 
   /** The key owns `bytes` from now on: `dispose` wipes them. */
@@ -82,6 +83,13 @@ export class Key {
     return new Key(this.type, ownCopy(this.bytes));
   }
 
+  /** A copy of a session key that holds the keys which a login derives. Copying that in this way derives nothing again. */
+  copyForLogins(): Key {
+    const copy = this.copy();
+    copy.#loginKeys = this.#loginKeys ? ownCopy(this.#loginKeys) : this.type.loginKeys?.(this.bytes);
+    return copy;
+  }
+
   /** Returns the key as unencrypted JSON, for `restore`. */
   save(): object {
     return { enctype: this.enctype, bytes: this.bytes.toString('base64') };
@@ -90,10 +98,11 @@ export class Key {
   dispose(): void {
     this.#operations?.wipe();
     this.#bytes?.fill(0);
-    this.#operations = this.#bytes = undefined;
+    this.#loginKeys?.fill(0);
+    this.#operations = this.#bytes = this.#loginKeys = undefined;
   }
 
   #use(): KeyOperations {
-    return (this.#operations ??= this.type.operations(this.bytes));
+    return (this.#operations ??= this.type.operations(this.bytes, this.#loginKeys));
   }
 }

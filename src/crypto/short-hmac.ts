@@ -10,7 +10,7 @@ const DIGEST_LENGTH = 20;
 const MAX_SHORT_BYTES = SCRATCH_BYTES;
 
 const WORK = scratch(MAX_SHORT_BYTES);
-const OUTER_MESSAGE = WORK.subarray(0, BLOCK_LENGTH + DIGEST_LENGTH);
+const OUTER_MESSAGE = scratch(BLOCK_LENGTH + DIGEST_LENGTH);
 
 function startWithKey(target: Buffer, key: Uint8Array, pad: number): void {
   for (let index = 0; index < key.length; index++) target[index] = (key[index] ?? 0) ^ pad;
@@ -33,7 +33,7 @@ export function hmacSha1(key: Uint8Array, parts: readonly Uint8Array[], length =
     WORK.set(part, at);
     at += part.length;
   }
-  const inner = hash('sha1', WORK.subarray(0, end), 'binary');
+  const inner = hash('sha1', scratch(end), 'binary');
 
   startWithKey(WORK, key, 0x5c);
   copyDigest(inner, WORK, BLOCK_LENGTH, DIGEST_LENGTH);

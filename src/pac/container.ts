@@ -10,6 +10,7 @@ export const BufferType = Object.freeze({
   UPN_DNS_INFO: 12,
 });
 const READ_TYPES: readonly number[] = Object.values(BufferType);
+const HIGHEST_READ_TYPE = Math.max(...READ_TYPES);
 
 /** Seconds from 1601, where FILETIME starts, to 1970. */
 export const FILETIME_EPOCH = 11_644_473_600n;
@@ -20,13 +21,16 @@ export interface PacBuffer {
   readonly bytes: Buffer;
 }
 
-/** The buffers that are read here, by type. Empty ones and those of other types are skipped. */
-export function readBuffers(pac: Buffer): Map<number, PacBuffer> {
+/** By type. */
+export type PacBuffers = readonly (PacBuffer | undefined)[];
+
+/** The buffers that are read here. Empty ones and those of other types are skipped. */
+export function readBuffers(pac: Buffer): PacBuffers {
   const table = new ByteReader(pac, 'le');
   const count = table.u32();
   if (table.u32() !== 0 || count * 16 > table.remaining) throw malformed('its header is invalid');
 
-  const buffers = new Map<number, PacBuffer>();
+  const buffers = new Array<PacBuffer | undefined>(HIGHEST_READ_TYPE + 1);
   for (let index = 0; index < count; index++) {
     const type = table.u32();
     const size = table.u32();
@@ -35,13 +39,13 @@ export function readBuffers(pac: Buffer): Map<number, PacBuffer> {
     if (offset < 8 + count * 16 || offset + size > pac.length)
       throw malformed(`buffer ${type} lies outside it`);
     if (!READ_TYPES.includes(type)) continue;
-    if (buffers.has(type)) throw malformed(`it has buffer ${type} twice`);
+    if (buffers[type] !== undefined) throw malformed(`it has buffer ${type} twice`);
     // The signatures are zeroed before they are checked, so what overlapped one would be unsigned.
-    for (const other of buffers.values()) {
-      if (offset < other.offset + other.bytes.length && other.offset < offset + size)
+    for (const other of buffers) {
+      if (other && offset < other.offset + other.bytes.length && other.offset < offset + size)
         throw malformed('its buffers overlap');
     }
-    buffers.set(type, { offset, bytes: pac.subarray(offset, offset + size) });
+    buffers[type] = { offset, bytes: pac.subarray(offset, offset + size) };
   }
   return buffers;
 }

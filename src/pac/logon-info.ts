@@ -70,9 +70,9 @@ export function decodeLogonInfo(bytes: Buffer): LogonInfo {
   // What the pointers above refer to follows in their order.
   const accountName = reader.string(accountNameHeader);
   const fullName = reader.string(fullNameHeader);
-  for (const header of profileHeaders) reader.string(header);
+  for (const header of profileHeaders) reader.skipString(header);
   const groupRids = readRids(reader, groupsHeader);
-  reader.string(logonServerHeader);
+  reader.skipString(logonServerHeader);
   const domain = reader.string(domainHeader);
   const domainSid = readSid(reader);
   const extraSids = readExtraSids(reader, extraSidsHeader);

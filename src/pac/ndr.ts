@@ -41,15 +41,30 @@ export class NdrReader extends ByteReader {
   }
 
   string(header: StringHeader): string {
-    if (!header.present) return '';
+    const byteLength = this.#enterString(header);
+    const text = byteLength === 0 ? '' : this.utf16(byteLength);
+    this.#align();
+    return text;
+  }
+
+  skipString(header: StringHeader): void {
+    this.skip(this.#enterString(header));
+    this.#align();
+  }
+
+  #align(): void {
+    this.skip(-this.position & 3);
+  }
+
+  /** Moves to the characters, and returns how many bytes they take. */
+  #enterString(header: StringHeader): number {
+    if (!header.present) return 0;
     const capacity = this.u32();
     const offset = this.u32();
     const length = this.u32();
     if (offset !== 0 || length > capacity || length * 2 !== header.byteLength)
       throw malformed("a string's lengths disagree");
-    const text = length === 0 ? '' : this.utf16(length * 2);
-    this.skip(-this.position & 3);
-    return text;
+    return header.byteLength;
   }
 
   /** The number of items that follow, once it is certain that they fit. */

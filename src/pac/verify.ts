@@ -5,7 +5,7 @@ import { quotePrincipal, type Principal } from '../kerberos/principal.js';
 import { NegotiateError, parseAs } from '../errors/negotiate-error.js';
 import { bytesOfText } from '../util/sized-cache.js';
 import { clip } from '../util/text.js';
-import { BufferType, decodeClientInfo, decodeUpn, readBuffers, type PacBuffer } from './container.js';
+import { BufferType, decodeClientInfo, decodeUpn, readBuffers, type PacBuffers } from './container.js';
 import { decodeLogonInfo } from './logon-info.js';
 
 /**
@@ -33,7 +33,6 @@ export interface WindowsAccount {
   readonly upn?: string;
 }
 
-type Buffers = ReadonlyMap<number, PacBuffer>;
 type TicketFacts = Pick<EncTicketPart, 'client' | 'authTime'>;
 
 const SIGNATURE_TYPE_BYTES = 4;
@@ -46,9 +45,9 @@ function invalid(client: Principal, problem: string): NegotiateError {
 }
 
 /** MS-PAC §2.8.1. */
-function checkServerSignature(pac: Buffer, buffers: Buffers, serviceKey: Key, client: Principal): void {
-  const server = buffers.get(BufferType.SERVER_SIGNATURE);
-  const kdc = buffers.get(BufferType.KDC_SIGNATURE);
+function checkServerSignature(pac: Buffer, buffers: PacBuffers, serviceKey: Key, client: Principal): void {
+  const server = buffers[BufferType.SERVER_SIGNATURE];
+  const kdc = buffers[BufferType.KDC_SIGNATURE];
   const { checksumType, checksumLength } = serviceKey.type;
   const end = SIGNATURE_TYPE_BYTES + checksumLength;
   if (
@@ -83,8 +82,8 @@ function checkServerSignature(pac: Buffer, buffers: Buffers, serviceKey: Key, cl
 }
 
 /** MS-PAC §2.7: ties the PAC to this ticket, so that it cannot be moved to another. */
-function checkClientInfo(buffers: Buffers, { client, authTime }: TicketFacts): void {
-  const buffer = buffers.get(BufferType.CLIENT_INFO);
+function checkClientInfo(buffers: PacBuffers, { client, authTime }: TicketFacts): void {
+  const buffer = buffers[BufferType.CLIENT_INFO];
   if (buffer === undefined) throw invalid(client, 'it names no client');
   const info = decodeClientInfo(buffer.bytes);
   if (info.name !== client.components.join('/'))
@@ -93,11 +92,11 @@ function checkClientInfo(buffers: Buffers, { client, authTime }: TicketFacts): v
 }
 
 /** Reads the account from a PAC without verifying its signature. */
-export function readAccount(buffers: Buffers): WindowsAccount | undefined {
-  const logonInfo = buffers.get(BufferType.LOGON_INFO);
+export function readAccount(buffers: PacBuffers): WindowsAccount | undefined {
+  const logonInfo = buffers[BufferType.LOGON_INFO];
   if (logonInfo === undefined) return undefined;
   const { sid, groups, accountName, domain, fullName } = decodeLogonInfo(logonInfo.bytes);
-  const upnInfo = buffers.get(BufferType.UPN_DNS_INFO);
+  const upnInfo = buffers[BufferType.UPN_DNS_INFO];
   return windowsAccount({
     sid,
     groups,

@@ -4,6 +4,7 @@ import type { UnverifiedSnapshot } from '../gss/spnego/unverified-context.js';
 import { isAccountSid } from '../pac/sid.js';
 import { windowsAccount, type WindowsAccount } from '../pac/verify.js';
 import { malformed } from '../errors/negotiate-error.js';
+import { isoTime } from '../util/calendar.js';
 import type { Fields } from '../util/fields.js';
 
 /** The user who signed in. It is a plain, frozen object with no secrets, so you can log it or send it as JSON. */
@@ -90,7 +91,7 @@ function describeClient(
     localName: isLocal ? windows?.accountName || components[0] : undefined,
     service: acceptor.text,
     method,
-    expiresAt: new Date(expiresAt).toISOString(),
+    expiresAt: isoTime(expiresAt),
     channelBound,
     windows,
   };

@@ -11,7 +11,8 @@ function wordAt(hex: string, index: number): number {
   let word = 0;
   for (let at = index * 8; at < index * 8 + 8; at++) {
     const code = hex.charCodeAt(at);
-    word = (word << 4) | ((code & 0xf) + (code > 0x39 ? 9 : 0));
+    // Letters have bit 6 set. A test for them would be a branch that the processor cannot predict.
+    word = (word << 4) | ((code & 0xf) + 9 * (code >> 6));
   }
   return word >>> 0;
 }

@@ -35,21 +35,30 @@ export function storeOption(store: Store | undefined): Store | undefined {
 }
 
 /** Turns whatever a store throws into an error that refuses the request. */
+function storeFailure(error: unknown): NegotiateError {
+  if (error instanceof NegotiateError) return error;
+  // No `cause`: Redis clients attach the failed command to their errors, and AUTH has a password in it.
+  return new NegotiateError(
+    'STORE_UNAVAILABLE',
+    `The store failed (${reasonOf(error)}). Sign-ins are refused until it answers again.`,
+  );
+}
+
 export async function askStore<T>(ask: () => Awaitable<T>): Promise<T> {
   try {
     return await ask();
   } catch (error) {
-    if (error instanceof NegotiateError) throw error;
-    // No `cause`: Redis clients attach the failed command to their errors, and AUTH has a password in it.
-    throw new NegotiateError(
-      'STORE_UNAVAILABLE',
-      `The store failed (${reasonOf(error)}). Sign-ins are refused until it answers again.`,
-    );
+    throw storeFailure(error);
   }
 }
 
 /** True only if the store returns exactly `true`. Any other answer counts as a replay. */
 export async function isFirstUse(store: Store, key: string, ttlMs: number): Promise<boolean> {
-  const answer: unknown = await askStore(() => store.addReplayRecord(key, ttlMs));
-  return answer === true;
+  try {
+    const answer: unknown = store.addReplayRecord(key, ttlMs);
+    // A store in memory answers at once, and waiting for that would cost each login a turn.
+    return answer === true || (await answer) === true;
+  } catch (error) {
+    throw storeFailure(error);
+  }
 }

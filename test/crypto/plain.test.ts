@@ -34,17 +34,22 @@ describe.each(AES_TYPES)('$name agrees with the plain routines', (type) => {
     );
   }
 
-  it('for any key, whichever usages it has served before', () => {
+  it('for any key or copy of one, whichever usages it has served before', () => {
     // 11 and 12 are derived together.
     const usage = fc.oneof(fc.constantFrom(2, 11, 12), fc.nat());
     const calls = fc.array(fc.tuple(usage, bytesOf(16), fc.uint8Array()), { minLength: 1, maxLength: 5 });
     fc.assert(
-      fc.property(bytesOf(type.keyLength), calls, (bytes, steps) => {
-        const key = new Key(type, Buffer.from(bytes));
+      fc.property(bytesOf(type.keyLength), fc.nat(2), calls, (bytes, copies, steps) => {
+        let key = new Key(type, Buffer.from(bytes));
+        for (let made = 0; made < copies; made++) {
+          const original = key;
+          key = original.copyForLogins();
+          original.dispose();
+        }
         for (const [used, confounder, message] of steps)
           expectAgreement(key, used, confounder, Buffer.from(message));
       }),
-      { numRuns: 40 },
+      { numRuns: 80 },
     );
   });
 

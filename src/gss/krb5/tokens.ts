@@ -10,13 +10,16 @@ import { KERBEROS, MICROSOFT_KERBEROS } from '../core/oids.js';
 
 export const TokenId = Object.freeze({ AP_REQ: 1, AP_REP: 2, KRB_ERROR: 3 });
 
+/** By id, each made once. */
+const ID_BYTES: Uint8Array[] = [];
+
 const GSS_CHECKSUM_TYPE = 0x8003;
 const BINDING_HASH_LENGTH = 16;
 const DELEGATION_OPTION = 1;
 export const MAX_FORWARDED_BYTES = 0xffff;
 
 export function frameToken(id: number, message: Der): Buffer {
-  return frame(KERBEROS, Uint8Array.of(id, 0), message);
+  return frame(KERBEROS, (ID_BYTES[id] ??= Uint8Array.of(id, 0)), message);
 }
 
 /** DCE style sends the Kerberos messages with no frame. */
@@ -46,6 +49,11 @@ export interface GssChecksum {
   readonly forwarded?: Buffer;
 }
 
+function isAllZero(bytes: Buffer): boolean {
+  for (const byte of bytes) if (byte !== 0) return false;
+  return true;
+}
+
 export function decodeGssChecksum(checksum: TypedValue | undefined): GssChecksum {
   if (checksum?.type !== GSS_CHECKSUM_TYPE)
     throw malformed('its Kerberos authenticator lacks the GSS-API checksum (type 0x8003)');
@@ -61,7 +69,7 @@ export function decodeGssChecksum(checksum: TypedValue | undefined): GssChecksum
     forwarded = reader.bytes(reader.u16());
   }
   // Extensions follow, which an acceptor that does not know them must ignore.
-  return { bindingHash: hash.some((byte) => byte !== 0) ? hash : undefined, flags, forwarded };
+  return { bindingHash: isAllZero(hash) ? undefined : hash, flags, forwarded };
 }
 
 export function encodeGssChecksum({ bindingHash, flags, forwarded }: GssChecksum): TypedValue {

@@ -40,7 +40,7 @@ export class SpnegoAcceptance<AcceptWith> implements Handshake {
     const token = requireToken(input);
     switch (this.#state.name) {
       case 'new':
-        return this.#readFirstToken(token);
+        return await this.#readFirstToken(token);
       case 'bare':
         return this.#state.handshake.step(token);
       default:

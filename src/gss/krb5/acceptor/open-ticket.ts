@@ -12,16 +12,40 @@ export interface TicketPolicy extends checks.TransitPolicy {
   readonly allowAnonymous: boolean;
 }
 
-/** A ticket that has passed every check that depends on neither the time nor the request. */
-export interface OpenedTicket {
+interface TicketFacts {
   readonly serviceKey: ServiceKey;
-  readonly sessionKey: Key;
+  readonly clientName: Name;
+  readonly serviceName: Name;
+  readonly startTime: number;
+  readonly endTime: number;
+}
+
+/**
+ * A ticket that has passed every check that depends on neither the time nor the request.
+ *
+ * It is a class because some are cached and most last for one login. When many objects from one literal survive, V8
+ * allocates all later ones as long-lived, and their ciphers would then pile up until a full collection.
+ */
+export class OpenedTicket implements TicketFacts {
+  readonly serviceKey: ServiceKey;
   readonly client: Principal;
   readonly clientName: Name;
   readonly serviceName: Name;
   readonly startTime: number;
   readonly endTime: number;
+  readonly sessionKey: Key;
   readonly windows: WindowsAccount | undefined;
+
+  constructor(facts: TicketFacts, sessionKey: Key, windows: WindowsAccount | undefined) {
+    this.serviceKey = facts.serviceKey;
+    this.client = facts.clientName.principal;
+    this.clientName = facts.clientName;
+    this.serviceName = facts.serviceName;
+    this.startTime = facts.startTime;
+    this.endTime = facts.endTime;
+    this.sessionKey = sessionKey;
+    this.windows = windows;
+  }
 }
 
 /** All tickets for a service share its name. */
@@ -46,14 +70,12 @@ export function openTicket(encoded: Buffer, keys: ServiceKeys, policy: TicketPol
   checks.checkAuthorizationData(ticket.authorizationData, 'ticket'); // RFC 4120 §5.2.6
   const windows = verifiedAccount(ticket, serviceKey.key); // MS-PAC §2.7, §2.8.1
 
-  return {
+  const facts = {
     serviceKey,
-    sessionKey,
-    client: ticket.client,
     clientName: Name.of(ticket.client),
     serviceName: nameOf(serviceKey),
     startTime: ticket.startTime ?? ticket.authTime,
     endTime: ticket.endTime,
-    windows,
   };
+  return new OpenedTicket(facts, sessionKey, windows);
 }

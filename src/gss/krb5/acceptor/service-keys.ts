@@ -64,9 +64,10 @@ export class ServiceKeys {
       const type = allowedEncryptionTypes(allowRc4).find(({ id }) => id === entry.key.enctype);
       if (type === undefined) continue;
       const id = `${type.id}:${entry.key.bytes.toString('hex')}`;
-      const serviceKey = { ...listing(entry), key: shared.get(id) ?? new Key(type, entry.key.bytes) };
+      const key = shared.get(id) ?? new Key(type, entry.key.bytes);
+      const serviceKey = { principal: entry.principal, kvno: entry.kvno, enctype: type.id, key };
       if (!shared.has(id)) this.#distinct.push(serviceKey);
-      shared.set(id, serviceKey.key);
+      shared.set(id, key);
       usable.push(serviceKey);
 
       const name = foldedName(entry.principal);

@@ -1,7 +1,7 @@
 import { bytesOfAccount, windowsAccount } from '../../../pac/verify.js';
 import { ownCopy } from '../../../util/secret-bytes.js';
 import { SizedCache, bytesOfText } from '../../../util/sized-cache.js';
-import type { OpenedTicket } from './open-ticket.js';
+import { OpenedTicket } from './open-ticket.js';
 import { SharedSids } from './shared-sids.js';
 
 const MIB = 1024 * 1024;
@@ -9,8 +9,8 @@ const MIB = 1024 * 1024;
 const MAX_TICKET_BYTES = 24 * MIB;
 const MAX_SHARED_SID_BYTES = 2 * MIB;
 /** An entry's objects and buffers, on the heap and off it, without their text and bytes. */
-const ENTRY_OVERHEAD_BYTES = 1500;
-/** A session key's ciphers take about 6 KB, which is more than all the rest of an entry. */
+const ENTRY_OVERHEAD_BYTES = 2000;
+/** A session key's ciphers take about 4 KB, which is as much as all the rest of an entry. */
 const MAX_TICKETS_WITH_CIPHERS = 768;
 /** After this many hits the ciphers are dropped, and go to whichever tickets come next: most likely the busiest. */
 const HITS_BETWEEN_DROPS = 65_536;
@@ -26,10 +26,8 @@ interface Entry {
 const fingerprintOf = (encoded: Buffer): number =>
   encoded.length < 4 ? 0 : encoded.readInt32LE(encoded.length - 4) >> 1;
 
-const withOwnKey = (opened: OpenedTicket): OpenedTicket => ({
-  ...opened,
-  sessionKey: opened.sessionKey.copy(),
-});
+const withOwnKey = (opened: OpenedTicket, windows = opened.windows): OpenedTicket =>
+  new OpenedTicket(opened, opened.sessionKey.copyForLogins(), windows);
 
 function bytesOf({ encoded, opened }: Entry, sids: SharedSids): number {
   const { client, clientName, windows } = opened;
@@ -82,7 +80,7 @@ export class TicketCache {
       const windows =
         opened.windows &&
         windowsAccount({ ...opened.windows, groups: this.#sids.share(opened.windows.groups) });
-      const entry = { encoded: ownCopy(encoded), opened: withOwnKey({ ...opened, windows }) };
+      const entry = { encoded: ownCopy(encoded), opened: withOwnKey(opened, windows) };
       this.#entries.set(fingerprint, entry, bytesOf(entry, this.#sids));
       return;
     }

@@ -156,6 +156,17 @@ describe('with many users', () => {
     expect([bytes, cache.get(thousand[0].ticket)]).toEqual([Buffer.alloc(32), undefined]);
   });
 
+  it('wipes the keys that it has derived for logins too', () => {
+    const derive = vi.spyOn(AES256_SHA1, 'loginKeys');
+    const cache = filled(thousand.slice(0, 1));
+    for (let hit = 0; hit < 3; hit++) cache.get(thousand[0].ticket);
+    const derived = derive.mock.results.map(({ value }) => value);
+    derive.mockRestore();
+    expect(derived).not.toEqual([Buffer.alloc(128)]);
+    cache.dispose();
+    expect(derived).toEqual([Buffer.alloc(128)]);
+  });
+
   it.each([
     ['no PAC', 600, 0, 'user', 0],
     ['the same 30 groups', 350, 30, 'user', 0],
