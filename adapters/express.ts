@@ -4,6 +4,7 @@ import { checkAccess, followVerdict } from '../src/server/access/check-access.js
 import { groupRule, userRule, type Rule } from '../src/server/access/rules.js';
 import { asError } from '../src/server/adapter/as-error.js';
 import { routedExpressRequest, type ExpressRequest } from '../src/server/adapter/express-request.js';
+import { makeQuickToExtend } from '../src/server/adapter/express-speed.js';
 import { Mount, type AdapterOptions } from '../src/server/adapter/mount.js';
 import { sendAnswer } from '../src/server/adapter/node-response.js';
 import { applyHeaders } from '../src/server/adapter/response-headers.js';
@@ -44,6 +45,7 @@ export type Middleware = (req: IncomingMessage, res: ServerResponse, next: (erro
 export function negotiate(options: NegotiateOptions = {}): Middleware {
   const mount = new Mount(options);
   return (req: ExpressRequest, res, next) => {
+    makeQuickToExtend(req, res);
     const socket = bareSocketOf(req, res);
     if (socket !== undefined) surviveReset(socket);
     mount

@@ -11,6 +11,7 @@ const WELL_FORMED = /^[\w-]+(=([\w.-]+|"[\w ,-]*"))?$/;
 
 /** `private`, followed by what the application told the browser: `max-age`, `no-store` and the like. */
 export function privateCacheControl(values: readonly string[]): string {
+  if (values.length === 0) return 'private';
   const kept = values
     .flatMap(splitList)
     .filter((directive) => WELL_FORMED.test(directive) && !FOR_SHARED_CACHES.test(directive));

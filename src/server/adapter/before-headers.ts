@@ -27,6 +27,7 @@ function entriesOf(headers: HeadersArgument): [string, HeaderValue][] {
 
 /** They replace headers that are already set, and a name that they repeat is sent twice. */
 function setAll(response: NodeHeaders, headers: HeadersArgument): void {
+  if (headers === undefined) return;
   const seen = new Set<string>();
   for (const [name, value] of entriesOf(headers)) {
     const earlier = seen.has(name.toLowerCase()) ? valuesOf(response.getHeader(name)) : undefined;

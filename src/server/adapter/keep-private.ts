@@ -4,35 +4,41 @@ import { valuesOf } from '../../headers/values.js';
 import { beforeHeaders, replaceMethods, type NodeHeaders } from './before-headers.js';
 
 const CACHE_CONTROL = 'cache-control';
-const decidesCaching = (name: string): boolean =>
-  name.toLowerCase() === CACHE_CONTROL || overridesCacheControl(name);
+
+type HeaderWriters = Pick<NodeHeaders, 'setHeader' | 'removeHeader'>;
+
+/** Undoes what the header `name` would allow a shared cache. `writers` change the response with no lock in the way. */
+function correct(response: NodeHeaders, name: string, writers: HeaderWriters): NodeHeaders {
+  if (name.toLowerCase() === CACHE_CONTROL)
+    writers.setHeader('Cache-Control', privateCacheControl(valuesOf(response.getHeader(CACHE_CONTROL))));
+  else if (overridesCacheControl(name)) writers.removeHeader(name);
+  return response;
+}
+
+function makePrivate(response: NodeHeaders): void {
+  for (const name of response.getHeaderNames()) if (overridesCacheControl(name)) response.removeHeader(name);
+  correct(response, CACHE_CONTROL, response);
+}
 
 /** Middleware that wrapped `writeHead` before us runs after us, so its changes are corrected as it makes them. */
-function makePrivate(response: NodeHeaders, locks: boolean): void {
-  const setHeader = response.setHeader.bind(response);
-  const appendHeader = response.appendHeader.bind(response);
-  const removeHeader = response.removeHeader.bind(response);
-  const correct = (name: string): NodeHeaders => {
-    if (!decidesCaching(name)) return response;
-    if (overridesCacheControl(name)) removeHeader(name);
-    else setHeader('Cache-Control', privateCacheControl(valuesOf(response.getHeader(CACHE_CONTROL))));
-    return response;
+function lock(response: NodeHeaders): void {
+  const writers = {
+    setHeader: response.setHeader.bind(response),
+    appendHeader: response.appendHeader.bind(response),
+    removeHeader: response.removeHeader.bind(response),
   };
-  for (const name of new Set([CACHE_CONTROL, ...response.getHeaderNames()])) correct(name);
-  if (!locks) return;
-
   replaceMethods(response, {
     setHeader(name, value) {
-      setHeader(name, value);
-      return correct(name);
+      writers.setHeader(name, value);
+      return correct(response, name, writers);
     },
     appendHeader(name, value) {
-      appendHeader(name, value);
-      return correct(name);
+      writers.appendHeader(name, value);
+      return correct(response, name, writers);
     },
     removeHeader(name) {
-      removeHeader(name);
-      correct(name);
+      writers.removeHeader(name);
+      correct(response, name, writers);
     },
   });
 }
@@ -41,7 +47,8 @@ export function keepNodeResponsePrivate(response: NodeHeaders): void {
   // Only Node's own `writeHead` is inherited under both names. Nothing runs after that one, so it needs no lock.
   const isWrapped = Object.hasOwn(response, 'writeHead') || response.writeHead !== response.writeHeader;
   beforeHeaders(response, () => {
-    makePrivate(response, isWrapped);
+    makePrivate(response);
+    if (isWrapped) lock(response);
   });
 }
 
