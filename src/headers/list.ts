@@ -1,5 +1,6 @@
 /** Splits a header at the commas that are outside quoted strings (RFC 9110 §5.6.1). */
 export function splitList(header: string): string[] {
+  if (!header.includes('"')) return header.split(',').map((element) => element.trim());
   const elements: string[] = [];
   let start = 0;
   let quoted = false;

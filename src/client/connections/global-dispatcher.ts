@@ -16,7 +16,16 @@ export function symbolProperty(object: object, description: string): { value: un
   return symbol && { value: (object as Record<symbol, unknown>)[symbol] };
 }
 
+/** An agent's settings are fixed when it is made, and finding them is slow. */
+const defaultSettingsKnown = new WeakMap<object, boolean>();
+
 function hasDefaultSettings(agent: object): boolean {
+  let known = defaultSettingsKnown.get(agent);
+  if (known === undefined) defaultSettingsKnown.set(agent, (known = readsAsDefault(agent)));
+  return known;
+}
+
+function readsAsDefault(agent: object): boolean {
   const options = symbolProperty(agent, 'options')?.value;
   const factory = symbolProperty(agent, 'factory')?.value;
   return (

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { copyWith } from '../../util/copy-with.js';
 import { isHttp } from '../options.js';
 import { isStream, notReplayable } from './body.js';
 import { CookieJar } from './cookie-jar.js';
@@ -66,14 +67,14 @@ export class Outgoing {
   nextSend(added: Readonly<Record<string, string>>): RequestInit & { headers: Headers } {
     if (this.#isStreamSpent) throw notReplayable(this.url.origin);
     this.#isStreamSpent = isStream(this.body);
-    return { ...this.#initWith(added), method: this.method, body: this.body };
+    return this.#initWith(added, this.method, this.body);
   }
 
   /** The `init` for a HEAD, which shows whether the URL needs a sign-in and changes nothing. */
   probe(added: Readonly<Record<string, string>>): RequestInit & { headers: Headers } {
-    const init = this.#initWith(added);
+    const init = this.#initWith(added, 'HEAD', undefined);
     for (const name of BODY_HEADERS) init.headers.delete(name);
-    return { ...init, method: 'HEAD', body: undefined };
+    return init;
   }
 
   keepCookies({ headers }: Pick<Response, 'headers'>): void {
@@ -104,12 +105,16 @@ export class Outgoing {
     return this.maySignIn ? this.#cookies.header(this.url, own) : (own ?? undefined);
   }
 
-  #initWith(added: Readonly<Record<string, string>>): RequestInit & { headers: Headers } {
+  #initWith(
+    added: Readonly<Record<string, string>>,
+    method: string,
+    body: RequestInit['body'],
+  ): RequestInit & { headers: Headers } {
     const headers = new Headers(this.#headers);
     for (const [name, value] of Object.entries(added)) headers.set(name, value);
     const cookie = this.#cookieHeader();
     if (cookie === undefined) headers.delete('cookie');
     else headers.set('cookie', cookie);
-    return { ...this.#init, headers, redirect: 'manual', integrity: '' };
+    return copyWith(this.#init, { headers, redirect: 'manual' as const, integrity: '', method, body });
   }
 }
