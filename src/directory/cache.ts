@@ -2,12 +2,12 @@
 import type { WindowsAccount } from '../pac/verify.js';
 import type { Clock } from '../util/options.js';
 import { isRecent, setBounded } from '../util/recent.js';
+import { SizedCache } from '../util/sized-cache.js';
 import { checkedAccount, checkedMatch, checkedNames } from './checked.js';
 import type { Directory, DirectoryAccount, DirectoryName, NameMatch, Profile } from './directory.js';
 import { Lookups } from './lookups.js';
 import { domainOf, nameText } from './names.js';
 import { OutageGuard } from './outage.js';
-import { WeightedMap } from './weighted-map.js';
 import { wellKnownName, wellKnownSid } from './well-known.js';
 
 /** In characters. With `ENTRY_WEIGHT`, it is about 50,000 ordinary accounts. */
@@ -52,7 +52,7 @@ export class DirectoryCache {
   readonly #accounts: Lookups<DirectoryAccount>;
   readonly #groupNames: Lookups<string | undefined>;
   readonly #matches: Lookups<NameMatch>;
-  readonly #ready = new WeightedMap<ReadyProfile>(MAX_MEMBERSHIPS);
+  readonly #ready = new SizedCache<string, ReadyProfile>(MAX_MEMBERSHIPS);
   /** Separate from `#accounts`, so that other users' sign-ins cannot evict a refusal. */
   readonly #refused = new Map<string, Status>();
 

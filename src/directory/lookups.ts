@@ -1,6 +1,6 @@
 import type { Clock } from '../util/options.js';
 import { isRecent } from '../util/recent.js';
-import { WeightedMap } from './weighted-map.js';
+import { SizedCache } from '../util/sized-cache.js';
 
 export interface Answer<Value> {
   readonly value: Value;
@@ -25,13 +25,13 @@ export interface LookupSettings<Value> {
 /** Answers of one kind. An old one is kept until a new one arrives, and concurrent callers share one query. */
 export class Lookups<Value> {
   readonly #settings: LookupSettings<Value>;
-  readonly #answers: WeightedMap<Answer<Value>>;
+  readonly #answers: SizedCache<string, Answer<Value>>;
   readonly #running = new Map<string, Promise<void>>();
   #serial = 0;
 
   constructor(settings: LookupSettings<Value>) {
     this.#settings = settings;
-    this.#answers = new WeightedMap(settings.limit);
+    this.#answers = new SizedCache(settings.limit);
   }
 
   /** The latest answer, however old. */

@@ -5,36 +5,36 @@ const TEXT_OVERHEAD_BYTES = 64;
 export const bytesOfText = (text: string | undefined): number =>
   text === undefined ? 0 : TEXT_OVERHEAD_BYTES + text.length * (/[\u0100-\uffff]/.test(text) ? 2 : 1);
 
-/** A map within a budget of bytes. When it is full, the entries that were set first are dropped. */
+/** A map within a budget, such as of bytes. When it is full, the entries that were set first are dropped. */
 export class SizedCache<Key, Value> {
-  readonly #maxBytes: number;
+  readonly #maxSize: number;
   /** Oldest first. */
-  readonly #entries = new Map<Key, { readonly value: Value; readonly bytes: number }>();
-  #bytes = 0;
+  readonly #entries = new Map<Key, { readonly value: Value; readonly size: number }>();
+  #size = 0;
 
-  constructor(maxBytes: number) {
-    this.#maxBytes = maxBytes;
+  constructor(maxSize: number) {
+    this.#maxSize = maxSize;
   }
 
   get(key: Key): Value | undefined {
     return this.#entries.get(key)?.value;
   }
 
-  /** `bytes` is all the memory that the entry keeps alive. */
-  set(key: Key, value: Value, bytes: number): void {
+  /** `size` counts all that the entry keeps alive. An entry beyond the whole budget stays until the next is set. */
+  set(key: Key, value: Value, size: number): void {
     this.delete(key);
-    this.#entries.set(key, { value, bytes });
-    this.#bytes += bytes;
-    if (this.#bytes <= this.#maxBytes) return;
+    this.#entries.set(key, { value, size });
+    this.#size += size;
+    if (this.#size <= this.#maxSize) return;
     // A hundredth at a time, since finding a Map's oldest key slows as keys are deleted.
     for (const oldest of this.#entries.keys()) {
-      if (this.#bytes <= this.#maxBytes * 0.99) break;
+      if (this.#size <= this.#maxSize * 0.99 || oldest === key) break;
       this.delete(oldest);
     }
   }
 
   delete(key: Key): void {
-    this.#bytes -= this.#entries.get(key)?.bytes ?? 0;
+    this.#size -= this.#entries.get(key)?.size ?? 0;
     this.#entries.delete(key);
   }
 
@@ -42,7 +42,7 @@ export class SizedCache<Key, Value> {
   drain(): Value[] {
     const values = Array.from(this.#entries.values(), ({ value }) => value);
     this.#entries.clear();
-    this.#bytes = 0;
+    this.#size = 0;
     return values;
   }
 }

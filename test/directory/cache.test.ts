@@ -1,7 +1,6 @@
 import { expect, it, vi } from 'vitest';
 import { DirectoryCache } from '../../src/directory/cache.js';
 import { similarNames } from '../../src/directory/names.js';
-import { WeightedMap } from '../../src/directory/weighted-map.js';
 
 const userOf = (rid: number, groups = []) => ({
   sid: `S-1-5-21-1-2-3-${rid}`,
@@ -22,12 +21,6 @@ function cacheOf(findAccount, timeoutMs = 30_000) {
     cache: new DirectoryCache(directory, { freshMs: 60_000, timeoutMs, now: () => clock.time }),
   };
 }
-
-it('drops the oldest entries once they weigh too much', () => {
-  const map = new WeightedMap(10);
-  for (const key of ['a', 'b', 'a', 'c']) map.set(key, key, 4);
-  expect(['a', 'b', 'c'].map((key) => map.get(key))).toEqual(['a', undefined, 'c']);
-});
 
 it('forgets old accounts, but not that one is disabled', async () => {
   const photo = ['x'.repeat(1_000_000)];
