@@ -36,17 +36,24 @@ async function retained() {
   return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
 }
 
-/** The median microseconds of a login, which one garbage collection does not move. */
-async function loginCost(requests, options = {}) {
-  const auth = createAuthenticator({ keytab: realm.keytab, ...options });
-  const times = [];
+/**
+ * For each set of options, the median microseconds of a login, which one garbage collection does not move.
+ * The authenticators take turns, so that a drift in the machine's speed touches them alike.
+ */
+async function loginCosts(requests, optionSets = [{}]) {
+  const runs = optionSets.map((options) => ({
+    auth: createAuthenticator({ keytab: realm.keytab, ...options }),
+    times: [],
+  }));
   for (const request of requests) {
-    const started = performance.now();
-    const { error } = await auth.authenticate(request);
-    times.push(performance.now() - started);
-    if (error) throw error;
+    for (const { auth, times } of runs) {
+      const started = performance.now();
+      const { error } = await auth.authenticate(request);
+      times.push(performance.now() - started);
+      if (error) throw error;
+    }
   }
-  return 1000 * times.sort((a, b) => a - b)[times.length >> 1];
+  return runs.map(({ times }) => 1000 * times.sort((a, b) => a - b)[times.length >> 1]);
 }
 
 function keytabWith(count) {
@@ -85,7 +92,7 @@ async function replayRecords() {
 async function bytesPerSession(requests) {
   const store = new MemoryStore();
   const before = await retained();
-  await loginCost(requests, { store, session: true });
+  await loginCosts(requests, [{ store, session: true }]);
   const bytes = ((await retained()) - before) / requests.length;
   // Keeps the store alive until it has been measured.
   store.get('session', '');
@@ -105,12 +112,16 @@ async function parsers() {
 
 const figures = { ...(await replayRecords()), ...(await parsers()) };
 const plain = await newRequests('alice', 5000);
-await loginCost(plain);
+await loginCosts(plain);
 figures.bytesPerSession = await bytesPerSession(plain);
 for (const count of [500, 5000])
-  figures[`microsecondsWith${count}Groups`] = await loginCost(await newRequests(`g${count}`, 300));
-for (const count of [100, 1000])
-  figures[`microsecondsWith${count}KeytabEntries`] = await loginCost(plain, { keytab: keytabWith(count) });
-for (const count of [1e5, 1e6])
-  figures[`microsecondsWith${count}LiveRecords`] = await loginCost(plain, { store: storeWith(count) });
+  [figures[`microsecondsWith${count}Groups`]] = await loginCosts(await newRequests(`g${count}`, 300));
+[figures.microsecondsWith100KeytabEntries, figures.microsecondsWith1000KeytabEntries] = await loginCosts(
+  plain,
+  [100, 1000].map((count) => ({ keytab: keytabWith(count) })),
+);
+[figures.microsecondsWith100000LiveRecords, figures.microsecondsWith1000000LiveRecords] = await loginCosts(
+  plain,
+  [1e5, 1e6].map((count) => ({ store: storeWith(count) })),
+);
 report(figures);
