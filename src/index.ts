@@ -24,7 +24,7 @@ export type { Identity } from './server/identity.js';
 export type { AuthRequest, AuthResult, NodeAuthRequest, ResponseHeaders } from './server/messages.js';
 export type { ChannelBindingOptions } from './server/negotiate/tls-binding.js';
 export type { AuthenticatorOptions, MountOptions, RefusalHook } from './server/options.js';
-export type { PasswordLimitOptions } from './server/password/password-limit.js';
+export type { PasswordLimitOptions } from './server/password/limit-settings.js';
 export type { AttemptMethod, FailureEvent, FailureListener, SignInEvent } from './server/reporter.js';
 export type { SessionOptions } from './server/session/sessions.js';
 export { MemoryStore, type MemoryStoreOptions } from './store/memory.js';

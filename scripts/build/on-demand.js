@@ -33,13 +33,12 @@ const ON_DEMAND_FILES = [
   'src/server/flow/login-routes.ts',
   'src/server/negotiate/handshake-record.ts',
   'src/server/negotiate/tls-binding.ts',
-  'src/server/password/account.ts',
-  'src/server/password/realms.ts',
-  'src/server/password/user-name.ts',
+  'src/server/password/password-limit.ts',
+  'src/server/password/sign-in.ts',
 ];
 
-/** Each sign-in uses these, or Node has them loaded already. */
-const LOADED_AT_ONCE = ['node:buffer', 'node:crypto', 'node:fs', 'node:path', 'node:util'];
+/** Node has these loaded already. */
+const LOADED_AT_ONCE = ['node:buffer', 'node:fs', 'node:path', 'node:util'];
 
 const pathOf = (id) => relative('.', id).replaceAll('\\', '/');
 
@@ -77,8 +76,7 @@ export function onDemand() {
 
 /** Goes into the core as it is. A chunk uses another only through its properties, so this can stand in for it. */
 function onFirstUse(load) {
-  let loaded;
-  return new Proxy({}, { get: (_target, name) => (loaded ??= load())[name] });
+  return new Proxy({}, { get: (_target, name) => load()[name] });
 }
 
 /** Puts `onFirstUse` around the calls of `require` at the top of a chunk, and around their conversions to ES modules. */
@@ -89,17 +87,25 @@ function deferRequires(code) {
     .replace(conversion, '')
     .replace(/^(?:const|let) ([\w$]+) = (require\("(.+)"\));$/gm, (_line, name, call, id) => {
       const load = converters.has(name) ? `${converters.get(name)}(${call}, 1)` : call;
-      return `const ${name} = ${LOADED_AT_ONCE.includes(id) ? load : `onFirstUse(() => ${load})`};`;
+      if (LOADED_AT_ONCE.includes(id)) return `const ${name} = ${load};`;
+      // The module takes the place of its stand-in, so only the first use goes through that.
+      return `let ${name} = onFirstUse(() => (${name} = ${load}));`;
     });
   return `${deferred}\n${onFirstUse}\n`;
 }
 
-/** The bundler writes a getter for each of some 200 exports. Only a variable that can change needs one. */
+/** The bundler writes a getter for each of some 200 exports. One object is quicker to compile, and none of them changes. */
 function plainExports(code) {
   const getter =
-    /^Object\.defineProperty\(exports, "([\w$]+)", \{\s+enumerable: true,\s+get: function\(\) \{\s+return \1;\s+\}\s+\}\);$/gm;
-  const variables = new Set([...code.matchAll(/^let ([\w$]+)/gm)].map(([, name]) => name));
-  return code.replace(getter, (text, name) => (variables.has(name) ? text : `exports.${name} = ${name};`));
+    /^Object\.defineProperty\(exports, "([\w$]+)", \{\s+enumerable: true,\s+get: function\(\) \{\s+return \1;\s+\}\s+\}\);\n/gm;
+  const names = [...code.matchAll(getter)].map(([, name]) => name);
+  const rest = code.replace(getter, '');
+  const variable = names.find((name) => rest.includes(`\nlet ${name} `) || rest.includes(`\nlet ${name};`));
+  if (variable)
+    throw new Error(`The core exports the variable ${variable}. Export a function that returns it.`);
+  if (/^(Object\.defineProperty\()?exports\b/m.test(rest))
+    throw new Error('The core has an export in an unknown form.');
+  return `${rest}module.exports = { ${names.join(', ')} };\n`;
 }
 
 /** One other character makes Node decode the whole file slowly, and keep it at two bytes a character. */

@@ -7,7 +7,7 @@ import type { ChallengeRule } from './flow/challenges.js';
 import type { LoginFormOptions } from './flow/login-settings.js';
 import type { AuthRequest } from './messages.js';
 import type { ChannelBindingOptions } from './negotiate/tls-binding.js';
-import type { PasswordLimitOptions } from './password/password-limit.js';
+import type { PasswordLimitOptions } from './password/limit-settings.js';
 import type { FailureListener } from './reporter.js';
 import type { SessionOptions } from './session/sessions.js';
 

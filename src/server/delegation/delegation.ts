@@ -10,7 +10,7 @@ import { badName, quotePrincipal, type Principal } from '../../kerberos/principa
 import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { clip } from '../../util/text.js';
 import type { Login } from '../login.js';
-import { ownServices } from '../password/passwords.js';
+import { ownServices } from '../password/sign-in.js';
 import { parseUserName } from '../password/user-name.js';
 import { ServiceAccount } from '../service-account.js';
 import { resolveAccount, type DelegationSettings } from './settings.js';

@@ -7,7 +7,7 @@ import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import type { ClientEnvironment } from '../../kerberos/client/exchange.js';
 import { quotePrincipal, type Principal } from '../../kerberos/principal.js';
 import { resolveAccount, type DelegationSettings } from '../delegation/settings.js';
-import { ownServices } from '../password/passwords.js';
+import { ownServices } from '../password/sign-in.js';
 import { ServiceAccount } from '../service-account.js';
 import type { LdapSource } from './settings.js';
 
