@@ -48,17 +48,22 @@ function decodeArcs(content: Buffer): string {
 export class Oid {
   /** The identifier as text, such as `1.2.840.113554.1.2.2`. */
   readonly dotted: string;
-  readonly #content: Buffer;
+  #encoded: Buffer | undefined;
 
-  private constructor(dotted: string, content: Buffer) {
+  private constructor(dotted: string, encoded?: Buffer) {
     this.dotted = dotted;
-    this.#content = content;
+    this.#encoded = encoded;
     Object.freeze(this);
   }
 
   /** @internal */
   static of(dotted: string): Oid {
     return new Oid(dotted, encodeArcs(dotted));
+  }
+
+  /** @internal For a constant of ours. It is encoded at first use, since encoding them all would slow the import. */
+  static constant(dotted: string): Oid {
+    return new Oid(dotted);
   }
 
   /** @internal Reads one. Returns the shared instance if it is among `expected`. */
@@ -88,11 +93,15 @@ export class Oid {
     return this.dotted;
   }
 
+  get #content(): Buffer {
+    return (this.#encoded ??= encodeArcs(this.dotted));
+  }
+
   // A loop beats the native comparison for a dozen bytes.
   #hasContent(content: Buffer): boolean {
-    if (content.length !== this.#content.length) return false;
-    for (let index = 0; index < content.length; index++)
-      if (content[index] !== this.#content[index]) return false;
+    const own = this.#content;
+    if (content.length !== own.length) return false;
+    for (let index = 0; index < content.length; index++) if (content[index] !== own[index]) return false;
     return true;
   }
 }

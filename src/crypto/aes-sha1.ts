@@ -23,7 +23,7 @@ const cipherConstants = (usage: number): Buffer =>
 /** A session key decrypts a Kerberos authenticator (usage 11), then encrypts the reply (12): both are derived at once. */
 const AUTHENTICATOR = 11;
 const REPLY = 12;
-const LOGIN_CONSTANTS = Buffer.concat([cipherConstants(AUTHENTICATOR), cipherConstants(REPLY)]);
+let loginConstants: Buffer | undefined;
 
 /** The first block of each derived key, and for AES-256 the second block of each. */
 type KeyBlocks = readonly [first: Buffer, second?: Buffer];
@@ -82,7 +82,8 @@ export class Sha1Derivation implements KeyDerivation {
   #keysOfLogin(): [CipherKeys, CipherKeys] {
     const known = this.#loginKeys;
     if (known === undefined) {
-      const blocks = this.#blocksOf(LOGIN_CONSTANTS);
+      loginConstants ??= Buffer.concat([cipherConstants(AUTHENTICATOR), cipherConstants(REPLY)]);
+      const blocks = this.#blocksOf(loginConstants);
       return [takeKeys(AUTHENTICATOR, blocks, 0), takeKeys(REPLY, blocks, 2 * BLOCK)];
     }
     const { length } = this.#key;
