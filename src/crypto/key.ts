@@ -4,6 +4,7 @@ import { NegotiateError, malformed } from '../errors/negotiate-error.js';
 import type { Fields } from '../util/fields.js';
 import type { EncryptionType, KeyOperations } from './encryption-type.js';
 import { macsEqual } from './mac.js';
+import type { RandomPool } from './random-pool.js';
 import { requireEncryptionType } from './registry.js';
 
 /** A key as messages and files hold it, of any type. */
@@ -32,8 +33,8 @@ export class Key {
     return new Key(requireEncryptionType(block.enctype, allowRc4, subject), block.bytes);
   }
 
-  static random(type: EncryptionType): Key {
-    return new Key(type, randomBytes(type.keyLength));
+  static random(type: EncryptionType, pool?: RandomPool): Key {
+    return new Key(type, pool?.take(type.keyLength) ?? randomBytes(type.keyLength));
   }
 
   static restore(fields: Fields): Key {

@@ -160,7 +160,7 @@ export class KerberosInitiation implements Handshake {
     const { time, microseconds } = timestampAt(now() + clockOffsetMs);
     const sharedKey = ticket.key;
     const { type } = sharedKey;
-    const subkey = new Key(type, random.take(type.keyLength));
+    const subkey = Key.random(type, random);
     const sequenceNumber = random.sequenceNumber();
     const checksum = encodeGssChecksum({ bindingHash, flags, forwarded });
     const authenticator = ap.writeAuthenticator({

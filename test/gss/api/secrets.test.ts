@@ -18,7 +18,7 @@ function watchNewKeys() {
   const { random, prototype } = Key;
   const { copy } = prototype;
   const note = (key: Key) => (secrets.push(key.bytes), key);
-  vi.spyOn(Key, 'random').mockImplementation((type) => note(random(type)));
+  vi.spyOn(Key, 'random').mockImplementation((...args) => note(random(...args)));
   vi.spyOn(prototype, 'copy').mockImplementation(function (this: Key) {
     return note(copy.call(this));
   });

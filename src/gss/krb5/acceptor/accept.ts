@@ -157,8 +157,7 @@ export class KerberosAcceptance implements Handshake {
     const initiatorKey = subkey ?? sessionKey.copy();
     const { type } = initiatorKey;
     // MIT's initiator ignores an RC4 subkey outside DCE style, so the two sides would sign with different keys.
-    const acceptorKey =
-      mutual && (type !== RC4_HMAC || dceStyle) ? new Key(type, random.take(type.keyLength)) : undefined;
+    const acceptorKey = mutual && (type !== RC4_HMAC || dceStyle) ? Key.random(type, random) : undefined;
     const firstReceived = authenticator.sequenceNumber ?? 0;
     const firstSent = mutual ? random.sequenceNumber() : firstReceived;
 
