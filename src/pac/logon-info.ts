@@ -1,5 +1,6 @@
 // KERB_VALIDATION_INFO (MS-PAC §2.5).
 import { malformed } from '../errors/negotiate-error.js';
+import { GroupList } from './group-list.js';
 import { NdrReader, type ArrayHeader } from './ndr.js';
 import { readSid } from './sid.js';
 
@@ -83,19 +84,13 @@ export function decodeLogonInfo(bytes: Buffer): LogonInfo {
   const sid = userRid === 0 ? extraSids.shift()?.id : `${domainSid}-${userRid}`;
   if (sid === undefined) throw malformed('it names no account');
 
-  const groups = new Set([`${domainSid}-${primaryGroupRid}`]);
-  const withheld: string[] = [];
-  const add = (group: string, grantsAccess: boolean): void => {
-    if (grantsAccess) groups.add(group);
-    else withheld.push(group);
-  };
-  for (const { id, grantsAccess } of groupRids) add(`${domainSid}-${id}`, grantsAccess);
-  for (const { id, grantsAccess } of extraSids) add(id, grantsAccess);
+  const groups = new GroupList();
+  groups.add(domainSid, primaryGroupRid, true);
+  for (const { id, grantsAccess } of groupRids) groups.add(domainSid, id, grantsAccess);
+  for (const { id, grantsAccess } of extraSids) groups.addSid(id, grantsAccess);
   for (const { id, grantsAccess } of resourceRids) {
     if (resourceDomainSid === undefined) throw malformed('its resource groups have no domain');
-    add(`${resourceDomainSid}-${id}`, grantsAccess);
+    groups.add(resourceDomainSid, id, grantsAccess);
   }
-  // Last, so that it also holds for the primary group, and for a group that is listed twice.
-  for (const group of withheld) groups.delete(group);
-  return { sid, groups: [...groups], accountName, fullName, domain };
+  return { sid, groups: groups.granted(), accountName, fullName, domain };
 }
