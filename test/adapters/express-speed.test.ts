@@ -4,7 +4,7 @@ import express from 'express';
 import { negotiate } from 'negotiate-sso/express';
 import { createTestRealm } from 'negotiate-sso/testing';
 import request from 'supertest';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { makeQuickToExtend } from '../../src/server/adapter/express-speed.js';
 
 setFlagsFromString('--allow-natives-syntax');
@@ -37,7 +37,7 @@ it('leaves every property as it was, in its order, and does not fail on a frozen
 });
 
 it('leaves the objects of other frameworks alone', () => {
-  const [req, res] = [{ url: '/' }, { statusCode: 200 }];
-  makeQuickToExtend(req, res);
-  expect([isHashTable(req), isHashTable(res)]).toEqual([false, false]);
+  const deleteProperty = vi.fn(() => true);
+  makeQuickToExtend(new Proxy({}, { deleteProperty }), new Proxy({}, { deleteProperty }));
+  expect(deleteProperty).not.toHaveBeenCalled();
 });

@@ -244,3 +244,13 @@ it('is aborted while it waits for the server or for the KDC', async () => {
     createFetch({ credential: stuck })((await server()).url, { signal: controller.signal }),
   ).rejects.toMatchObject({ name: 'AbortError' });
 });
+
+it('takes no options from a key named __proto__, which JSON can hold', async () => {
+  const seen: RequestInit[] = [];
+  const fetch = fetchWith({ fetch: async (_url, init) => (seen.push(init), new Response('')) });
+  await fetch(
+    'http://localhost/',
+    JSON.parse('{ "cache": "no-store", "__proto__": { "mode": "same-origin" } }'),
+  );
+  expect(seen.map(({ cache, mode }) => [cache, mode])).toEqual([['no-store', undefined]]);
+});

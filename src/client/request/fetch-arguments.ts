@@ -38,6 +38,9 @@ function pick(source: object, names: readonly string[]): RequestInit {
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
+/** They go along, since a framework's fetch may know them. `__proto__` would become the prototype of a copy. */
+const furtherKeysOf = (init: object): string[] => Object.keys(init).filter((key) => key !== '__proto__');
+
 function parseUrl(text: string): URL {
   try {
     return new URL(text);
@@ -64,8 +67,7 @@ export function readArguments(input: unknown, given: unknown): FetchArguments {
     throw new TypeError('The second argument of fetch must be an object.');
   const request = isRequest(input) ? input : undefined;
   const url = parseUrl(request?.url ?? String(input));
-  // Other keys go along too, since a framework's fetch may know them.
-  const own = given ? pick(given, [...INIT_FIELDS, ...Object.keys(given)]) : {};
+  const own = given ? pick(given, [...INIT_FIELDS, ...furtherKeysOf(given)]) : {};
   const stored = request && symbolProperty(request, 'dispatcher');
   const inherited = request && {
     ...pick(request, REQUEST_FIELDS),
