@@ -1,4 +1,5 @@
 // A cache of the directory's answers. Reading never waits, and the `refresh…` methods ask again for stale entries.
+import { domainOf } from '../pac/sid.js';
 import type { WindowsAccount } from '../pac/verify.js';
 import type { Clock } from '../util/options.js';
 import { isRecent, setBounded } from '../util/recent.js';
@@ -6,7 +7,7 @@ import { SizedCache } from '../util/sized-cache.js';
 import { checkedAccount, checkedMatch, checkedNames } from './checked.js';
 import type { Directory, DirectoryAccount, DirectoryName, NameMatch, Profile } from './directory.js';
 import { Lookups } from './lookups.js';
-import { domainOf, nameText } from './names.js';
+import { nameText } from './names.js';
 import { OutageGuard } from './outage.js';
 import { wellKnownName, wellKnownSid } from './well-known.js';
 

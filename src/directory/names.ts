@@ -7,9 +7,6 @@ const MAX_SIMILAR = 5;
 
 export const looksLikeSid = (text: unknown): boolean => typeof text === 'string' && /^\s*S-\d+-/i.test(text);
 
-/** The SID of the domain that a SID is in. */
-export const domainOf = (sid: string): string => sid.slice(0, sid.lastIndexOf('-'));
-
 /**
  * Compares in both cases, because each alone confuses different letters: the Kelvin sign with k, or a dotless i with i.
  */

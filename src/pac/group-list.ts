@@ -1,3 +1,5 @@
+import { domainOf, ridOf } from './sid.js';
+
 /** Collects a PAC's groups. It finds repeats by domain and RID, since hashing every SID costs more than the PAC's signature. */
 export class GroupList {
   readonly #ridsByDomain = new Map<string, Set<number>>();
@@ -13,8 +15,7 @@ export class GroupList {
   }
 
   addSid(sid: string, grantsAccess: boolean): void {
-    const dash = sid.lastIndexOf('-');
-    this.add(sid.slice(0, dash), Number(sid.slice(dash + 1)), grantsAccess, sid);
+    this.add(domainOf(sid), ridOf(sid), grantsAccess, sid);
   }
 
   /** Each group once, in the order in which they came. One that any entry withholds is left out, whatever others say. */

@@ -27,12 +27,18 @@ export function canonicalSid(text: unknown): string {
   return `S-1-${authorityText(Number(match?.[1]))}-${subAuthorities.join('-')}`;
 }
 
+/** The SID of the domain that a SID is in. */
+export const domainOf = (sid: string): string => sid.slice(0, sid.lastIndexOf('-'));
+
+/** A SID's last number, which tells it from the others in its domain. */
+export const ridOf = (sid: string): number => Number(sid.slice(sid.lastIndexOf('-') + 1));
+
 /** RIDs below this are groups, except Administrator (500) to WDAGUtilityAccount (504). MS-DTYP §2.4.2.4. */
 const FIRST_ORDINARY_RID = 1000;
 
 /** Whether a SID is one account's own. FreeIPA, for one, gives every host the RID of the group Domain Computers. */
 export function isAccountSid(sid: string): boolean {
-  const rid = Number(sid.slice(sid.lastIndexOf('-') + 1));
+  const rid = ridOf(sid);
   if (/^S-1-5-21(-\d+){4}$/.test(sid)) return rid >= FIRST_ORDINARY_RID || (rid >= 500 && rid <= 504);
   // Microsoft Entra ID makes a SID from each account's GUID.
   return /^S-1-12-1(-\d+){4}$/.test(sid);

@@ -1,9 +1,8 @@
 // Writes PACs as a domain controller does (MS-PAC §2).
 import type { Key } from '../crypto/key.js';
-import { domainOf } from '../directory/names.js';
 import { KeyUsage } from '../kerberos/constants.js';
 import { BufferType, FILETIME_EPOCH, FILETIME_TICKS } from '../pac/container.js';
-import { writeSid } from '../pac/sid.js';
+import { domainOf, ridOf, writeSid } from '../pac/sid.js';
 import type { WindowsAccount } from '../pac/verify.js';
 import { ByteWriter } from '../util/bytes.js';
 
@@ -19,7 +18,6 @@ const HAS_EXTRA_SIDS = 0x20;
 const NORMAL_ACCOUNT = 0x10;
 
 const utf16 = (text: string): Buffer => Buffer.from(text, 'utf16le');
-const ridOf = (sid: string): number => Number(sid.slice(sid.lastIndexOf('-') + 1));
 
 export function logonInfoPart({ sid, groups, accountName, domain, fullName = '' }: WindowsAccount): PacPart {
   const rids = [DOMAIN_USERS_RID, ...groups.filter((group) => domainOf(group) === domainOf(sid)).map(ridOf)];

@@ -1,7 +1,8 @@
 // The searches for users and groups within one domain.
 import { FILETIME_EPOCH, FILETIME_TICKS } from '../../pac/container.js';
 import type { DirectoryAccount, DirectoryName } from '../directory.js';
-import { domainOf, sameIgnoringCase, similarNames } from '../names.js';
+import { domainOf } from '../../pac/sid.js';
+import { sameIgnoringCase, similarNames } from '../names.js';
 import type { Domain, Searcher } from './forest.js';
 import { sidBytes, sidOf, textOf, textsOf, type Entry, type Filter } from './search.js';
 

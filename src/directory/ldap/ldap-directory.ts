@@ -5,7 +5,7 @@ import { ServerHealth } from '../../network/server-health.js';
 import type { Clock } from '../../util/options.js';
 import { isRecent } from '../../util/recent.js';
 import type { Directory, DirectoryAccount, DirectoryName, NameMatch } from '../directory.js';
-import { domainOf } from '../names.js';
+import { domainOf } from '../../pac/sid.js';
 import { OutageGuard, PartialOutage, problemOf, waitAtMost } from '../outage.js';
 import { readAccount, readNames, readSidOf, readSimilar, type Place } from './accounts.js';
 import { isNamed, readForest, readOtherDomains } from './forest.js';
