@@ -65,6 +65,7 @@ function signIn(mount: Mount): RequestHook {
       .handle(raw, {
         request: nodeAuthRequest(raw, { secure: protocol === 'https', ip }),
         target: originalUrl,
+        httpVersion: raw.httpVersion,
         form: () => ({ stream: raw }),
       })
       .then(async (step) => {

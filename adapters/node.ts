@@ -78,7 +78,12 @@ export function negotiate(options: NegotiateOptions = {}): NodeGuard {
     req: NodeRequest & { body?: unknown },
     res: NodeResponse,
   ): Promise<Admitted | undefined> => {
-    const routed = { request: authRequestOf(req), target: req.url ?? '/', form: () => formOf(req, req.body) };
+    const routed = {
+      request: authRequestOf(req),
+      target: req.url ?? '/',
+      httpVersion: req.httpVersion,
+      form: () => formOf(req, req.body),
+    };
     const step = await mount.handle(req, routed);
     if ('status' in step) {
       await sendAnswer(req, res, step);

@@ -43,6 +43,7 @@ export const ERROR_CODES = {
   ACCESS_DENIED: [315, UNAUTHORIZED, 'The user is signed in, but a rule denies them access'],
   GUARD_BEFORE_SIGN_IN: [316, UNAUTHORIZED, 'A guard ran before anyone was signed in'],
   CROSS_SITE_REQUEST: [317, UNAUTHORIZED, 'Another site posted to the login form'],
+  SIGNED_OUT: [318, UNAUTHORIZED, 'The browser has signed out, or has chosen another user'],
 
   KEYTAB_UNREADABLE: [401, NO_CRED, 'The keytab cannot be read'],
   KEYTAB_INVALID: [402, DEFECTIVE_CREDENTIAL, 'The file is not an intact keytab'],

@@ -16,8 +16,6 @@ export interface AdapterAccess {
   /** For mounts that do not set their own. */
   readonly defaults: MountSettings;
   readonly authenticate: (request: AuthRequest, optional: boolean) => Promise<AuthResult>;
-  /** The realms that the service has keys in. */
-  readonly serviceRealms: () => readonly string[];
   readonly reporter: Reporter;
   readonly directory: UserDirectory | undefined;
   readonly loginRoutes: LoginRoutes | undefined;

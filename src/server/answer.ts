@@ -36,6 +36,8 @@ export function pageAnswer(status: number, html: string, headers: ResponseHeader
     'content-type': 'text/html; charset=utf-8',
     'cache-control': 'no-store',
     'x-frame-options': 'SAMEORIGIN',
+    // Under helmet's `no-referrer`, the page's forms would post with `Origin: null`.
+    'referrer-policy': 'same-origin',
   };
   return { status, headers, content: { headers: pageHeaders, text: html } };
 }

@@ -10,8 +10,8 @@ import { delegationSettings } from './delegation/settings.js';
 import { directorySettings } from './directory/settings.js';
 import { UserDirectory } from './directory/user-directory.js';
 import { Entry } from './entry-rules.js';
+import { ChoiceCookies } from './flow/browser-choice.js';
 import { Challenges } from './flow/challenges.js';
-import { SignedOutCookie } from './flow/signed-out.js';
 import { NegotiateScheme } from './negotiate/scheme.js';
 import { TlsBinding } from './negotiate/tls-binding.js';
 import type { AuthenticatorOptions } from './options.js';
@@ -30,7 +30,8 @@ export interface AuthenticatorComponents {
   readonly acceptor: Acceptor;
   readonly entry: Entry;
   readonly challenges: Challenges;
-  readonly signedOut: SignedOutCookie;
+  readonly choices: ChoiceCookies;
+  readonly hasForm: boolean;
   readonly negotiate: NegotiateScheme;
   readonly passwords: Passwords;
   readonly sessions: Sessions | undefined;
@@ -66,6 +67,7 @@ export function buildComponents(options: AuthenticatorOptions): AuthenticatorCom
   const { allowRc4, transitRealms } = acceptor.policy;
   const checkedUnder = { allowRc4, transitRealms, channelBinding: tls, basic };
   const records = new SealedRecords(acceptor, handshakePolicy(checkedUnder));
+  const hasForm = Boolean(options.loginForm);
   const keepDelegation = delegation !== undefined;
   const dnsServers = listOption(options.dnsServers, 'dnsServers');
   const directory = lookups && new UserDirectory(lookups, { acceptor, kdc, dnsServers }, tellOperator);
@@ -83,7 +85,8 @@ export function buildComponents(options: AuthenticatorOptions): AuthenticatorCom
       keepLogins: session !== undefined || keepDelegation,
     }),
     challenges,
-    signedOut: new SignedOutCookie(session),
+    hasForm,
+    choices: new ChoiceCookies(session, hasForm, acceptor.store),
     negotiate: new NegotiateScheme({ acceptor, records, tls, keepDelegation }),
     passwords: new Passwords({
       acceptor,

@@ -16,12 +16,14 @@ import {
   type ResponseHeaders,
 } from './messages.js';
 import { AUTHENTICATOR_OPTION_KEYS, type AuthenticatorOptions } from './options.js';
+import { endPassportSession } from './session/passport-session.js';
+import { sessionSettings } from './session/sessions.js';
 import { buildComponents, type AuthenticatorComponents } from './authenticator-components.js';
 
 /** The options of `authenticator.signOut`. */
 export interface SignOutOptions {
   /**
-   * Also stop the browser from signing in again automatically, until `allowSignIn` or `startSession`. Default: false.
+   * Also stop the browser from signing in again automatically, until `allowSignIn`. Default: false.
    */
   staySignedOut?: boolean | undefined;
 }
@@ -36,6 +38,7 @@ export class Authenticator {
   constructor(options: AuthenticatorOptions) {
     checkKeys(options, AUTHENTICATOR_OPTION_KEYS, 'the options of negotiate-sso');
     const defaults = mountSettings(options);
+    sessionSettings(options.session);
     const login = loginSettings(options);
     const components = (this.#components = buildComponents(options));
     this.forAdapters = {
@@ -45,12 +48,9 @@ export class Authenticator {
         optional === defaults.optional
           ? this.authenticate(request)
           : this.#authenticateForMount(request, optional),
-      serviceRealms: () => [
-        ...new Set(components.acceptor.keys.usable.map(({ principal }) => principal.realm)),
-      ],
       reporter: components.reporter,
       directory: components.directory,
-      loginRoutes: login && new LoginRoutes(login, this, components.reporter),
+      loginRoutes: login && new LoginRoutes(login, this, components),
     };
   }
 
@@ -86,24 +86,26 @@ export class Authenticator {
   }
 
   /**
-   * Starts a session for an identity from `verifyPassword`. Pass that object itself, not a copy.
+   * Starts a session for an identity from `verifyPassword`. Pass that object itself, not a copy. When the session ends,
+   * the browser does not sign in automatically as somebody else.
    *
    * @returns The headers that set the session cookie. Send them with `appendHeaders`.
    * @throws Rejects with a `TypeError` without the `session` option, or with a `NegotiateError` if the identity is not
    * from this authenticator (`NO_CREDENTIAL`) or the store is down (`STORE_UNAVAILABLE`).
    */
   async startSession(identity: Identity, request: AuthRequest): Promise<ResponseHeaders> {
-    const { sessions, entry, signedOut } = this.#components;
+    const { sessions, entry, choices } = this.#components;
     if (sessions === undefined) throw new TypeError('startSession needs the session option.');
     const reply = new Reply();
     await sessions.start(entry.loginOf(identity), request, reply);
-    if (signedOut.isSetIn(request)) signedOut.clear(request, reply);
+    if (identity.method === 'password') choices.choosePassword(request, reply, identity);
+    else if (choices.choiceIn(request) !== undefined) choices.chooseSingleSignOn(request, reply);
     return reply.headers();
   }
 
   /**
-   * Ends the request's session. Without `staySignedOut`, a browser with a Kerberos ticket signs in again at its next
-   * request.
+   * Ends the request's session, and Passport's too. Without `staySignedOut`, a browser with a Kerberos ticket signs in
+   * again at its next request.
    *
    * @returns The headers that update the cookies. Send them with `appendHeaders`.
    * @throws Rejects with a `NegotiateError` (`STORE_UNAVAILABLE`) if the store is down. The session may then still be
@@ -123,20 +125,31 @@ export class Authenticator {
     checkKeys(options, ['staySignedOut'], 'the options of signOut');
     const stays = booleanOption(options.staySignedOut, 'staySignedOut');
     const reply = new Reply();
-    await this.#components.sessions?.end(request, reply);
-    if (stays) this.#components.signedOut.set(request, reply);
+    const { sessions, choices } = this.#components;
+    await endPassportSession(request);
+    await sessions?.end(request, reply);
+    if (stays) choices.signOut(request, reply);
+    else if (choices.choiceIn(request)?.reach === 'user') choices.chooseSingleSignOn(request, reply);
     return reply.headers();
   }
 
   /** Returns whether the browser was signed out with `staySignedOut`, and has not asked to sign in since. */
   isSignedOut(request: AuthRequest): boolean {
-    return this.#components.signedOut.isSetIn(request);
+    const choice = this.#components.choices.choiceIn(request);
+    return choice !== undefined && choice.user === undefined;
   }
 
-  /** Returns the headers that undo `staySignedOut`. Once they are sent, the browser can sign in automatically again. */
+  /**
+   * Returns the headers that choose single sign-on, after `staySignedOut` or a password. Once they are sent, the browser
+   * can sign in automatically again.
+   */
   allowSignIn(request: AuthRequest): ResponseHeaders {
     const reply = new Reply();
-    this.#components.signedOut.clear(request, reply);
+    const { sessions, choices } = this.#components;
+    // startSession has just made a later choice.
+    if (sessions?.wasStartedBy(request)) return {};
+    choices.chooseSingleSignOn(request, reply);
+    if (choices.choiceIn(request) !== undefined) sessions?.deleteCookie(request, reply);
     return reply.headers();
   }
 

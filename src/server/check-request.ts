@@ -3,19 +3,28 @@ import { NegotiateError } from '../errors/negotiate-error.js';
 import { windowsFallback } from '../gss/spnego/other-mechanisms.js';
 import { decodeBasic, decodeToken, parseAuthorization } from '../headers/authentication.js';
 import { asFailure } from './as-failure.js';
+import { isChosen, stopsSingleSignOn } from './flow/browser-choice.js';
 import type { Login } from './login.js';
 import { Reply, headerOf, isSecure, type AuthRequest, type AuthResult } from './messages.js';
 import type { AuthenticatorComponents } from './authenticator-components.js';
 import type { AttemptMethod } from './reporter.js';
 
 export async function withoutCredentials(
-  { challenges, signedOut }: AuthenticatorComponents,
+  { challenges, choices }: AuthenticatorComponents,
   request: AuthRequest,
   optional: boolean,
 ): Promise<AuthResult> {
   if (optional) return { outcome: 'anonymous', headers: {} };
-  const headers = signedOut.isSetIn(request) ? {} : new Reply().headers(await challenges.for(request));
+  const isStopped = stopsSingleSignOn(choices.choiceIn(request));
+  const headers = isStopped ? {} : new Reply().headers(await challenges.for(request));
   return { outcome: 'challenge', status: 401, headers, midHandshake: false };
+}
+
+function singleSignOnIsOff(): NegotiateError {
+  return new NegotiateError(
+    'SIGNED_OUT',
+    'Single sign-on is off in this browser: it signed out, or somebody signed in with a password. allowSignIn turns it on. If that was in another app on this host, give each app its own session.name.',
+  );
 }
 
 function acceptBasic(
@@ -39,14 +48,16 @@ export async function checkRequest(
   optional: boolean,
 ): Promise<AuthResult> {
   const { reporter, entry, sessions } = components;
-  // Credentials are ignored too: browsers repeat a Basic password unasked, and a late response can set a session cookie.
-  if (components.signedOut.isSetIn(request)) return withoutCredentials(components, request, optional);
+  const choice = components.choices.choiceIn(request);
+  const isStopped = stopsSingleSignOn(choice);
 
   const reply = new Reply();
   const started = reporter.start();
   let method: AttemptMethod = 'kerberos';
   try {
-    const credentials = parseAuthorization(headerOf(request, 'authorization'));
+    const authorization = headerOf(request, 'authorization');
+    // Browsers repeat a Basic password unasked.
+    const credentials = isStopped ? undefined : parseAuthorization(authorization);
     let login: Login | undefined;
     if (credentials?.scheme === 'negotiate') {
       const token = decodeToken(credentials.value);
@@ -61,13 +72,18 @@ export async function checkRequest(
       login = await acceptBasic(components, credentials.value, request);
     } else {
       method = 'session';
-      login = await sessions?.find(request);
-      if (login === undefined || !entry.allowsRealmOf(login)) {
+      login = choice !== undefined && choice.user === undefined ? undefined : await sessions?.find(request);
+      // A late response can set the cookie of an earlier user.
+      if (login === undefined || !entry.allowsRealmOf(login) || !isChosen(choice, login.identity)) {
+        // A form tells the user itself.
+        if (isStopped && (authorization !== undefined || !(components.hasForm || optional)))
+          reporter.tell(singleSignOnIsOff(), request);
         components.tls?.notice(request);
         return await withoutCredentials(components, request, optional);
       }
     }
 
+    if (method !== 'session' && !isChosen(choice, login.identity)) throw singleSignOnIsOff();
     const identity = await entry.admit(login);
     if (sessions !== undefined && method !== 'session') await sessions.start(login, request, reply);
     reply.isPrivate = sessions !== undefined;
@@ -79,7 +95,7 @@ export async function checkRequest(
     reporter.failed(error, method, started, request);
     // A 403 carries the final token, by which the client verifies the server.
     if (status === 401) reply.token = undefined;
-    const challenges = status === 401 ? await components.challenges.for(request, error) : [];
+    const challenges = status === 401 && !isStopped ? await components.challenges.for(request, error) : [];
     return { outcome: 'rejected', status, error, headers: reply.headers(challenges) };
   }
 }

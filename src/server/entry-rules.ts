@@ -77,7 +77,10 @@ export class Entry {
       : this.#issue(admitted, login);
   }
 
-  #issue(identity: Identity, login: Login): Identity {
+  #issue(admitted: Identity, login: Login): Identity {
+    // On the identity, since guards also get those that Passport's session restores, which no authenticator sees.
+    const serviceRealms = this.#settings.acceptor.keys.realms;
+    const identity = serviceRealms.length > 1 ? Object.freeze({ ...admitted, serviceRealms }) : admitted;
     if (this.#settings.keepLogins) this.#issued.set(identity, login);
     return identity;
   }

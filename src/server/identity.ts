@@ -1,6 +1,8 @@
 import type { Profile } from '../directory/directory.js';
 import type { ContextDetails, Established } from '../gss/core/mechanism.js';
 import type { UnverifiedSnapshot } from '../gss/spnego/unverified-context.js';
+import { PrincipalType } from '../kerberos/constants.js';
+import { formatPrincipal } from '../kerberos/principal.js';
 import { isAccountSid } from '../pac/sid.js';
 import { windowsAccount, type WindowsAccount } from '../pac/verify.js';
 import { malformed } from '../errors/negotiate-error.js';
@@ -45,20 +47,31 @@ export interface Identity {
    * outage it holds what was last known.
    */
   readonly profile?: Profile;
+  /**
+   * The realms that the keytab has keys of, if there are several. A name without a realm is then ambiguous, so
+   * `requireUser` refuses it.
+   */
+  readonly serviceRealms?: readonly string[];
 }
 
 /** An identity as store records of format 1 hold it. */
-type StoredIdentity = Omit<Identity, 'id' | 'profile'>;
+type StoredIdentity = Omit<Identity, 'id' | 'profile' | 'serviceRealms'>;
 
 const idOf = ({ windows, name }: StoredIdentity): string =>
   windows !== undefined && isAccountSid(windows.sid) ? windows.sid : name;
 
+/** Active Directory lets the computer `admin$` ask for its ticket as `admin`, which reads as a person's name. */
+function nameOf({ name, realm, windows }: StoredIdentity): string {
+  if (windows?.accountName.endsWith('$') !== true || /\$@|\$\\@|\//.test(name)) return name;
+  return formatPrincipal({ nameType: PrincipalType.PRINCIPAL, components: [windows.accountName], realm });
+}
+
 /** Leaves out what is undefined, so that an identity equals its JSON copy. */
 function freezeIdentity(stored: StoredIdentity, id = idOf(stored), profile?: Profile): Identity {
-  const { name, nameType, realm, localName, service, method, expiresAt, channelBound, windows } = stored;
+  const { nameType, realm, localName, service, method, expiresAt, channelBound, windows } = stored;
   const identity: { -readonly [K in keyof Identity]: Identity[K] } = {
     id,
-    name,
+    name: nameOf(stored),
     nameType,
     realm,
     service,

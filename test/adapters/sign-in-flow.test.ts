@@ -7,7 +7,7 @@ import * as onWeb from 'negotiate-sso/web';
 import request from 'supertest';
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { APPS } from '../support/apps.js';
-import { cookieHeader, serve } from '../support/http.js';
+import { NAVIGATION, cookieHeader, serve } from '../support/http.js';
 
 const realm = await createTestRealm();
 const { kdc, close } = await realm.listen();
@@ -65,7 +65,7 @@ describe.each(APPS)('$name', ({ name, create }) => {
     reached.mockClear();
     for (const more of [{}, await ticket(), { cookie: `${signedOut.cookie}; ${lateSession.cookie}` }]) {
       const { headers } = await get('/a')
-        .set({ ...signedOut, ...more })
+        .set({ ...NAVIGATION, ...signedOut, ...more })
         .expect(303)
         .expect('location', '/login?next=%2Fa');
       expect(headers).not.toHaveProperty('www-authenticate');

@@ -5,7 +5,7 @@ import { createTestRealm, type ListeningRealm, type TestRealm } from 'negotiate-
 import request from 'supertest';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, vi } from 'vitest';
 import { createIntranet } from '../../examples/intranet/app.js';
-import { cookieHeader, serve } from '../support/http.js';
+import { NAVIGATION, cookieHeader, serve } from '../support/http.js';
 
 const ADMINS = 'S-1-5-21-1-2-3-1105';
 const PORTAL = 'https://portal.corp.test';
@@ -210,7 +210,7 @@ describe('signing out', () => {
     const signedOut = cookieHeader(headers['set-cookie']);
     await client
       .get('/admin')
-      .set('Cookie', signedOut)
+      .set({ ...NAVIGATION, cookie: signedOut })
       .expect(303)
       .expect('Location', '/login?next=%2Fadmin');
     await post('/login/ticket')

@@ -130,3 +130,18 @@ describe('with the keys of two realms', () => {
     expect(onFailure).not.toHaveBeenCalled();
   });
 });
+
+it.each([
+  ['admin', 'admin$', 'admin$@CORP.TEST'],
+  ['admin\\@corp.test', 'admin$', 'admin$@CORP.TEST'],
+  ['a$b', 'a$b$', 'a$b$@CORP.TEST'],
+  ['ADMIN$', 'admin$', 'ADMIN$@CORP.TEST'],
+  ['host/admin.corp.test', 'admin$', 'host/admin.corp.test@CORP.TEST'],
+  ['ALICE', 'alice', 'ALICE@CORP.TEST'],
+])('a ticket for %s, whose account is %s, has the name %s', async (client, accountName, expected) => {
+  const pac = pacFor({ ...ACCOUNT, accountName }, { name: client.replace('\\', '') });
+  const { auth, send } = gate({ session: true });
+  const first = await send(forge({ client: `${client}@CORP.TEST`, authorizationData: [pacElement(pac)] }));
+  const later = await auth.authenticate({ headers: { cookie: cookieHeader(first.headers['set-cookie']) } });
+  expect([first.identity.name, later.identity.name]).toEqual([expected, expected]);
+});

@@ -8,7 +8,7 @@ import { listen } from './http.js';
 import { findProgram, start, tempFolder } from './processes.js';
 
 export const CHROMIUM_OFFLINE = [
-  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
+  '--host-resolver-rules=MAP app.corp.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
   '--no-proxy-server',
   '--disable-background-networking',
   '--disable-component-update',
@@ -29,7 +29,7 @@ export async function startChromium(env: Record<string, string> = {}) {
   const context = await chromium.launchPersistentContext(profile.path, {
     executablePath: findProgram('chromium'),
     env: { ...process.env, KRB5RCACHEDIR: profile.path, ...env },
-    args: ['--auth-server-allowlist=localhost', ...CHROMIUM_OFFLINE],
+    args: ['--auth-server-allowlist=localhost,app.corp.test', ...CHROMIUM_OFFLINE],
   });
   const [page] = context.pages();
   const text = () => page.innerText('body');

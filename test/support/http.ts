@@ -35,3 +35,6 @@ export function cookieHeader(setCookie: string | string[] | undefined) {
   const pairs = [setCookie ?? []].flat().map((cookie) => cookie.split(';')[0]);
   return pairs.filter((pair) => !pair.endsWith('=')).join('; ');
 }
+
+/** What a browser sends when it opens a page over TLS. */
+export const NAVIGATION = { 'sec-fetch-mode': 'navigate' };

@@ -103,12 +103,11 @@ function userTest(user: unknown): UserTest {
 }
 
 /** Otherwise a name without a realm would admit its namesake in each of the keytab's realms. */
-function checkOneRealm({ name }: Identity, authenticator: AdapterAccess | undefined): void {
-  const realms = authenticator?.serviceRealms() ?? [];
-  if (realms.length <= 1) return;
+function checkOneRealm({ name, serviceRealms }: Identity): void {
+  if (serviceRealms === undefined) return;
   throw new NegotiateError(
     'ACCESS_DENIED',
-    `${clip(name)} matches a name in requireUser that has no realm, but the keytab has keys of ${listOf(realms)}. Write name@REALM or a SID.`,
+    `${clip(name)} matches a name in requireUser that has no realm, but the keytab has keys of ${listOf(serviceRealms)}. Write name@REALM or a SID.`,
   );
 }
 
@@ -125,7 +124,7 @@ export function userRule(users: readonly string[]): Rule {
         ({ byTicket, byDirectory }) => !(directory && byDirectory) && byTicket(identity),
       );
       const isListed = matching.length > 0;
-      if (isListed && matching.every(({ lacksRealm }) => lacksRealm)) checkOneRealm(identity, authenticator);
+      if (isListed && matching.every(({ lacksRealm }) => lacksRealm)) checkOneRealm(identity);
       return directory?.matches(identity, names, isListed) ?? isListed;
     },
   };

@@ -11,5 +11,10 @@ export type ExpressRequest = IncomingMessage & {
 };
 
 export function routedExpressRequest(req: ExpressRequest): RoutedRequest {
-  return { request: req, target: req.originalUrl ?? req.url ?? '/', form: () => formOf(req, req.body) };
+  return {
+    request: req,
+    target: req.originalUrl ?? req.url ?? '/',
+    httpVersion: req.httpVersion,
+    form: () => formOf(req, req.body),
+  };
 }

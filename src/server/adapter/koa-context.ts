@@ -21,10 +21,13 @@ export interface KoaContext {
   set(headers: Record<string, string>): void;
 }
 
-export function routedKoaRequest({ req, request, originalUrl, secure, ip }: KoaContext): RoutedRequest {
+export function routedKoaRequest(ctx: KoaContext): RoutedRequest {
+  const { req, request, originalUrl, secure, ip } = ctx;
   return {
     request: nodeAuthRequest(req, { secure, ip }),
     target: originalUrl,
+    httpVersion: req.httpVersion,
+    passportHolder: ctx,
     form: () => formOf(req, (request as { body?: unknown }).body),
   };
 }

@@ -19,8 +19,6 @@ export type PassportRequest = ExpressRequest & {
   res?: PassportResponse;
   ctx?: Partial<KoaContext>;
   user?: unknown;
-  session?: { passport?: unknown } | null;
-  logOut?(done: (error?: Error) => void): void;
 };
 
 export interface PassportHost {
@@ -34,23 +32,12 @@ export interface PassportHost {
   send(answer: Answer): Promise<void>;
 }
 
-function endPassportSession(req: PassportRequest): Promise<void> {
-  return new Promise((resolve, reject) => {
-    if (req.session?.passport === undefined || req.logOut === undefined) resolve();
-    else
-      req.logOut((error) => {
-        if (error) reject(error);
-        else resolve();
-      });
-  });
-}
-
 function koaHost(req: PassportRequest, res: PassportResponse, ctx: KoaContext): PassportHost {
   return {
     nodeRequest: ctx.req,
     nodeResponse: ctx.res,
     res,
-    routed: { ...routedKoaRequest(ctx), onSignOut: () => endPassportSession(req) },
+    routed: { ...routedKoaRequest(ctx), passportHolder: req },
     addHeaders(headers) {
       addKoaHeaders(ctx, headers);
     },
@@ -70,7 +57,7 @@ function expressHost(req: PassportRequest, res: PassportResponse & ServerRespons
     nodeRequest: req,
     nodeResponse: res,
     res,
-    routed: { ...routedExpressRequest(req), onSignOut: () => endPassportSession(req) },
+    routed: routedExpressRequest(req),
     addHeaders(headers) {
       applyHeaders(res, headers);
     },

@@ -1,9 +1,14 @@
 import { headerOf, type AuthRequest } from '../messages.js';
 
 const MAX_FORM_BYTES = 16 * 1024;
+/** A larger body is left unread, and the server's time-outs then close its connection. */
+const MAX_DISCARDED_BYTES = 16 * 1024 * 1024;
+
+/** Text, if earlier middleware has set an encoding. */
+type Chunk = Uint8Array | string;
 
 /** The fields that a body parser has already made, or else the unread body. */
-export type FormSource = { readonly parsed: unknown } | { readonly stream: AsyncIterable<Uint8Array> | null };
+export type FormSource = { readonly parsed: unknown } | { readonly stream: AsyncIterable<Chunk> | null };
 
 export interface FormFields {
   readonly user: string;
@@ -19,26 +24,42 @@ function fieldsOf(read: (name: string) => unknown): FormFields {
   return { user: text('user'), password: text('password'), next: text('next') };
 }
 
-/** Returns undefined for a body that is too large. A field that is missing or repeated reads as empty. */
-export async function readForm(request: AuthRequest, source: FormSource): Promise<FormFields | undefined> {
-  if (Number(headerOf(request, 'content-length')) > MAX_FORM_BYTES) return undefined;
-  if ('parsed' in source)
-    return fieldsOf((name) => (source.parsed as Record<string, unknown> | null)?.[name]);
+/** Reads on, so that the client gets its answer and the connection can carry another request. */
+async function discard(chunks: AsyncIterator<Chunk>): Promise<void> {
+  for (let size = 0; size <= MAX_DISCARDED_BYTES;) {
+    const next = await chunks.next();
+    if (next.done) return;
+    size += next.value.length;
+  }
+}
 
+/** Not `for await`: leaving that early destroys the request, and Node then sets its `socket` to null. */
+async function readText(chunks: AsyncIterator<Chunk>): Promise<string | undefined> {
   // Not Buffer.concat, which would leave the password in Node's shared pool.
   const decoder = new TextDecoder();
   let text = '';
-  let size = 0;
+  for (let size = 0; size <= MAX_FORM_BYTES;) {
+    const next = await chunks.next();
+    if (next.done) return text;
+    size += next.value.length;
+    text += typeof next.value === 'string' ? next.value : decoder.decode(next.value, { stream: true });
+  }
+  discard(chunks).catch(() => undefined);
+  return undefined;
+}
+
+/** Returns the fields, or the status for a body that is cut short or too large. A repeated field reads as empty. */
+export async function readForm(request: AuthRequest, source: FormSource): Promise<FormFields | 400 | 413> {
+  if (Number(headerOf(request, 'content-length')) > MAX_FORM_BYTES) return 413;
+  if ('parsed' in source)
+    return fieldsOf((name) => (source.parsed as Record<string, unknown> | null)?.[name]);
   try {
-    for await (const chunk of source.stream ?? []) {
-      size += chunk.length;
-      if (size > MAX_FORM_BYTES) return undefined;
-      text += decoder.decode(chunk, { stream: true });
-    }
+    const text = source.stream === null ? '' : await readText(source.stream[Symbol.asyncIterator]());
+    if (text === undefined) return 413;
+    const fields = new URLSearchParams(text);
+    return fieldsOf((name) => (fields.getAll(name).length === 1 ? fields.get(name) : undefined));
   } catch {
     // The client has gone. Half a password must not count as a wrong one.
-    text = '';
+    return 400;
   }
-  const fields = new URLSearchParams(text);
-  return fieldsOf((name) => (fields.getAll(name).length === 1 ? fields.get(name) : undefined));
 }

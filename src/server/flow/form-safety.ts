@@ -1,8 +1,6 @@
 // The checks that a login form needs around the password itself.
-import { headerOf, isSecure, type AuthRequest } from '../messages.js';
-
-const textOf = (request: AuthRequest, name: string): string | undefined =>
-  headerOf(request, name)?.toString();
+import { isSecure, type AuthRequest } from '../messages.js';
+import { isFromBrowser, textOf } from './client-kind.js';
 
 /** The host in the browser's address bar. A page on another site can set neither header. */
 export function hostOf(request: AuthRequest): string {
@@ -28,12 +26,30 @@ export function isCrossSite(request: AuthRequest): boolean {
   return origin !== `https://${host}` && (origin !== `http://${host}` || isSecure(request));
 }
 
-/** Over TLS, or when the browser is on this machine. A proxy connects from loopback too, so the host counts. */
-export function isSafeForPasswords(request: AuthRequest): boolean {
-  const { ip } = request;
-  const isLoopback = ip === undefined || /^(::1$|(::ffff:)?127\.)/.test(ip);
+/** Over plain HTTP, `Referrer-Policy: no-referrer` leaves a form's own page as nameless as any other site's. */
+export const hidesItsOrigin = (request: AuthRequest): boolean =>
+  textOf(request, 'origin') === 'null' && textOf(request, 'sec-fetch-site') === undefined;
+
+const PROXY_HEADERS = ['x-forwarded-for', 'x-forwarded-proto', 'x-real-ip', 'forwarded', 'via'];
+
+/**
+ * A proxy on this machine connects from loopback, and by default names a loopback host too. A browser that is really
+ * here says so with `Sec-Fetch-Site`. nginx speaks HTTP/1.0 unless it is told otherwise.
+ */
+function mayBeProxied(request: AuthRequest, httpVersion: string | undefined): boolean {
+  const has = (name: string): boolean => textOf(request, name) !== undefined;
+  if (has('sec-fetch-site')) return false;
+  if (isFromBrowser(request)) return textOf(request, 'origin') !== `http://${hostOf(request)}`;
+  return !has('x-forwarded-host') && (httpVersion === '1.0' || PROXY_HEADERS.some(has));
+}
+
+/** Over TLS, or when the client is on this machine. */
+export function isSafeForPasswords(request: AuthRequest, httpVersion: string | undefined): boolean {
+  if (isSecure(request)) return true;
   return (
-    isSecure(request) || (isLoopback && /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/.test(hostOf(request)))
+    /^(::1$|(::ffff:)?127\.)/.test(request.ip ?? '::1') &&
+    /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/.test(hostOf(request)) &&
+    !mayBeProxied(request, httpVersion)
   );
 }
 

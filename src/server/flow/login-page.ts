@@ -29,6 +29,12 @@ export const PROBLEM_TEXTS = {
   unavailable: 'Passwords cannot be checked right now. Try again in a moment.',
 } as const;
 
+export function confirmSignOutPage(action: string): string {
+  return `<!doctype html><html lang="en"><meta charset="utf-8"><title>Sign out</title><h1>You are not signed out yet</h1>
+<form method="post" action="${action}"><button>Sign out</button></form></html>
+`;
+}
+
 export function defaultLoginPage(form: LoginFormState): string {
   const title = form.signedOut ? 'You are signed out' : 'Sign in';
   const next = `<input type="hidden" name="next" value="${escapeHtml(form.next)}">`;

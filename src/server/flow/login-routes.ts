@@ -5,11 +5,14 @@ import { clip } from '../../util/text.js';
 import { pageAnswer, plainAnswer, redirectAnswer, type Answer } from '../answer.js';
 import { asFailure } from '../as-failure.js';
 import type { Authenticator } from '../authenticator.js';
-import { headerOf, type AuthRequest, type ResponseHeaders } from '../messages.js';
-import type { Reporter } from '../reporter.js';
+import type { AuthenticatorComponents } from '../authenticator-components.js';
+import { Reply, headerOf, type AuthRequest, type ResponseHeaders } from '../messages.js';
+import { endPassportSession } from '../session/passport-session.js';
+import { stopsSingleSignOn } from './browser-choice.js';
+import { isNavigation, isRead } from './client-kind.js';
 import { readForm, type FormFields, type FormSource } from './form-body.js';
-import { hostOf, isCrossSite, isSafeForPasswords, localPath } from './form-safety.js';
-import { PROBLEM_TEXTS, type LoginFormState } from './login-page.js';
+import { hidesItsOrigin, hostOf, isCrossSite, isSafeForPasswords, localPath } from './form-safety.js';
+import { PROBLEM_TEXTS, confirmSignOutPage, type LoginFormState } from './login-page.js';
 import type { LoginSettings } from './login-settings.js';
 
 /** A request, with what the routes need beyond authentication. */
@@ -18,8 +21,9 @@ export interface RoutedRequest {
   /** The path from the site's root, and the query. */
   readonly target: string;
   readonly form: () => FormSource;
-  /** Ends the framework's own session too. */
-  readonly onSignOut?: () => Promise<void>;
+  readonly httpVersion?: string;
+  /** What may hold a session of Passport's, which ends with ours. */
+  readonly passportHolder?: object;
 }
 
 /** As Express does, it ignores letter case and a slash at the end. */
@@ -27,7 +31,6 @@ function isAt(target: string, path: string): boolean {
   return target.split('?', 1)[0]?.replace(/\/$/, '').toLowerCase() === path.toLowerCase();
 }
 
-const isRead = ({ method }: AuthRequest): boolean => method === 'GET' || method === 'HEAD';
 const withNext = (path: string, next: string): string => `${path}?next=${encodeURIComponent(next)}`;
 const nextIn = (target: string): string =>
   localPath(new URLSearchParams(target.replace(/^[^?]*/, '')).get('next'));
@@ -35,30 +38,30 @@ const nextIn = (target: string): string =>
 export class LoginRoutes {
   readonly #settings: LoginSettings;
   readonly #auth: Authenticator;
-  readonly #reporter: Reporter;
+  readonly #components: AuthenticatorComponents;
 
-  constructor(settings: LoginSettings, auth: Authenticator, reporter: Reporter) {
+  constructor(settings: LoginSettings, auth: Authenticator, components: AuthenticatorComponents) {
     this.#settings = settings;
     this.#auth = auth;
-    this.#reporter = reporter;
+    this.#components = components;
   }
 
   /** Answers a request for one of the routes, and returns undefined for any other. */
   async answer(routed: RoutedRequest, optional: boolean): Promise<Answer | undefined> {
     const { request, target } = routed;
     const { path, ticketPath, logoutPath } = this.#settings;
-    if (isRead(request) && isAt(target, path)) return this.#page(200, request, { next: nextIn(target) });
+    if (isRead(request) && isAt(target, path)) return this.#page(200, routed, { next: nextIn(target) });
     if (request.method !== 'POST' || ![path, ticketPath, logoutPath].some((ours) => isAt(target, ours)))
       return undefined;
 
-    if (isCrossSite(request)) return this.#refuseCrossSite(request);
     if (isAt(target, logoutPath)) return this.#signOut(routed);
+    if (isCrossSite(request)) return this.#refuseCrossSite(request);
     const fields = await readForm(request, routed.form());
-    if (fields === undefined) return plainAnswer(413);
-    if (isAt(target, path)) return this.#signInWithPassword(request, fields);
+    if (typeof fields === 'number') return plainAnswer(fields);
+    if (isAt(target, path)) return this.#signInWithPassword(routed, fields);
     // Under `optional` no page challenges, so the browser first visits one that does.
     const next = localPath(fields.next);
-    return redirectAnswer(optional ? withNext(ticketPath, next) : next, this.#auth.allowSignIn(request));
+    return this.#endSession(routed, optional ? withNext(ticketPath, next) : next, 'chooseSingleSignOn');
   }
 
   /** If this is the GET that challenges even under `optional`, returns where it leads. */
@@ -70,59 +73,85 @@ export class LoginRoutes {
   async unauthorized(routed: RoutedRequest, headers: ResponseHeaders): Promise<Answer> {
     const { request, target } = routed;
     const next = this.destinationOfTicketPage(routed) ?? localPath(target);
-    if (this.#auth.isSignedOut(request)) return redirectAnswer(withNext(this.#settings.path, next));
+    if (stopsSingleSignOn(this.#components.choices.choiceIn(request)) && isNavigation(request))
+      return redirectAnswer(withNext(this.#settings.path, next));
     const challenged = valuesOf(headers['www-authenticate']).some((line) => line.startsWith('Negotiate'));
-    return this.#page(401, request, { next, challenged }, headers);
+    return this.#page(401, routed, { next, challenged }, headers);
   }
 
-  async #signInWithPassword(request: AuthRequest, fields: FormFields): Promise<Answer> {
+  async #signInWithPassword(routed: RoutedRequest, fields: FormFields): Promise<Answer> {
+    const { request } = routed;
     const { user, password } = fields;
     const next = localPath(fields.next);
     if (!this.#settings.passwords) return plainAnswer(404);
-    if (!isSafeForPasswords(request)) {
+    if (!isSafeForPasswords(request, routed.httpVersion)) {
       const message =
         'A password came to the login form without TLS, and was not checked. If a proxy ends TLS, have the framework trust it (Express: "trust proxy").';
-      this.#reporter.refused(new NegotiateError('BASIC_REQUIRES_TLS', message), 'password', request);
-      return this.#page(403, request, { next, user });
+      this.#components.reporter.refused(
+        new NegotiateError('BASIC_REQUIRES_TLS', message),
+        'password',
+        request,
+      );
+      return this.#page(403, routed, { next, user });
     }
 
     let isVerified = false;
     try {
       const identity = await this.#auth.verifyPassword(user, password, request);
       isVerified = true;
+      await endPassportSession(routed.passportHolder ?? request);
       return redirectAnswer(next, await this.#auth.startSession(identity, request));
     } catch (thrown) {
       const error = asFailure(thrown);
       // verifyPassword reports its own failures.
-      if (isVerified) this.#reporter.refused(error, 'session', request);
+      if (isVerified) this.#components.reporter.refused(error, 'session', request);
       // A refusal is not a 401: that needs a challenge, and browsers answer one by posting the password again.
       return error.httpStatus === 503
-        ? this.#page(503, request, { next, user, problem: 'unavailable' })
-        : this.#page(403, request, { next, user, problem: 'refused' });
+        ? this.#page(503, routed, { next, user, problem: 'unavailable' })
+        : this.#page(403, routed, { next, user, problem: 'refused' });
     }
   }
 
-  async #signOut({ request, onSignOut }: RoutedRequest): Promise<Answer> {
-    await onSignOut?.();
+  async #signOut(routed: RoutedRequest): Promise<Answer> {
+    const { request } = routed;
+    const { path, logoutPath } = this.#settings;
+    const isUnnamed = hidesItsOrigin(request);
+    // Browsers leave the session's cookie out of another site's POST, so the cookie vouches for a page with no name.
+    if (!isCrossSite(request) || (isUnnamed && this.#components.sessions?.showsSameSite(request)))
+      return this.#endSession(routed, path, 'signOut');
+    const refusal = this.#refuseCrossSite(request);
+    return isUnnamed ? pageAnswer(refusal.status, confirmSignOutPage(logoutPath)) : refusal;
+  }
+
+  async #endSession(
+    { request, passportHolder }: RoutedRequest,
+    location: string,
+    move: 'signOut' | 'chooseSingleSignOn',
+  ): Promise<Answer> {
+    const { sessions, choices } = this.#components;
+    const reply = new Reply();
+    choices[move](request, reply);
     try {
-      return redirectAnswer(this.#settings.path, await this.#auth.signOut(request, { staySignedOut: true }));
+      await endPassportSession(passportHolder ?? request);
+      await sessions?.end(request, reply);
     } catch (thrown) {
-      // The session is still live, so the user must not be told that they are signed out.
-      this.#reporter.refused(asFailure(thrown), 'session', request);
+      // The session is still live, so the user must not be told that it has ended.
+      this.#components.reporter.refused(asFailure(thrown), 'session', request);
       return plainAnswer(503);
     }
+    return redirectAnswer(location, reply.headers());
   }
 
   #refuseCrossSite(request: AuthRequest): Answer {
     const origin = clip(String(headerOf(request, 'origin') ?? 'an unnamed origin'));
     const message = `A page at ${origin} posted to the login form's routes, and was refused. If that is this site, have the proxy pass on Host or X-Forwarded-Host.`;
-    this.#reporter.refused(new NegotiateError('CROSS_SITE_REQUEST', message), 'password', request);
+    this.#components.reporter.refused(new NegotiateError('CROSS_SITE_REQUEST', message), 'password', request);
     return plainAnswer(403);
   }
 
   async #page(
     status: number,
-    request: AuthRequest,
+    { request, httpVersion }: RoutedRequest,
     shown: Pick<LoginFormState, 'next'> & Partial<Pick<LoginFormState, 'user' | 'problem' | 'challenged'>>,
     headers?: ResponseHeaders,
   ): Promise<Answer> {
@@ -133,7 +162,7 @@ export class LoginRoutes {
       host: hostOf(request).replace(/:\d+$/, ''),
       challenged: false,
       signedOut: this.#auth.isSignedOut(request),
-      takesPasswords: passwords && isSafeForPasswords(request),
+      takesPasswords: passwords && isSafeForPasswords(request, httpVersion),
       error: shown.problem && PROBLEM_TEXTS[shown.problem],
       ...shown,
     };

@@ -1,5 +1,6 @@
 import { booleanOption, checkKeys, functionOption, stringOption } from '../../util/options.js';
 import type { AuthRequest } from '../messages.js';
+import type { SessionOptions } from '../session/sessions.js';
 import { defaultLoginPage, type LoginFormState } from './login-page.js';
 
 /** The settings of the `loginForm` option. */
@@ -32,12 +33,20 @@ function pathOption(value: unknown, name: string, fallback: string): string {
   return path;
 }
 
+/** Browsers send a cookie only to its own path and those below it (RFC 6265 §5.1.4). */
+function checkCookieReaches(path: string, name: string, cookiePath = '/'): void {
+  if (path !== cookiePath && !path.startsWith(cookiePath.replace(/\/?$/, '/')))
+    throw new TypeError(
+      `${name} is ${path}, which is outside session.path, so it would never get the session's cookie. Put it under ${cookiePath}.`,
+    );
+}
+
 export function loginSettings({
   loginForm = false,
   session = false,
 }: {
   loginForm?: boolean | LoginFormOptions | undefined;
-  session?: unknown;
+  session?: boolean | SessionOptions | undefined;
 }): LoginSettings | undefined {
   if (loginForm === false) return undefined;
   const options = loginForm === true ? {} : loginForm;
@@ -48,6 +57,9 @@ export function loginSettings({
   const logoutPath = pathOption(options.logoutPath, 'loginForm.logoutPath', '/logout');
   if ([path, ticketPath].some((taken) => taken.toLowerCase() === logoutPath.toLowerCase()))
     throw new TypeError('loginForm.logoutPath must differ from the paths of the form.');
+  const cookiePath = session === true ? undefined : session.path;
+  checkCookieReaches(path, 'loginForm.path', cookiePath);
+  checkCookieReaches(logoutPath, 'loginForm.logoutPath', cookiePath);
   return {
     page: functionOption(options.page, 'loginForm.page') ?? defaultLoginPage,
     path,

@@ -1,3 +1,4 @@
+import { stringifySetCookie } from 'cookie';
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import { booleanOption, checkKeys, numberOption, stringOption, type Clock } from '../../util/options.js';
 import { cookiesOf, setCookie, type CookieScope } from '../cookies.js';
@@ -32,8 +33,29 @@ export interface SessionSettings {
 }
 
 const DEFAULT_NAME = 'negotiate-sso';
-const SIGNED_OUT_SUFFIX = '-signed-out';
+export const SIGNED_OUT_SUFFIX = '-signed-out';
 export const DEFAULT_SIGNED_OUT_NAME = DEFAULT_NAME + SIGNED_OUT_SUFFIX;
+
+/** A browser would drop a bad cookie in silence, and with it every session or sign-out. */
+function checkCookies({ name, signedOutName, scope }: SessionSettings): void {
+  const { path, domain } = scope;
+  const parts = {
+    name: { name },
+    signedOutName: { name: signedOutName },
+    path: { path },
+    domain: { domain },
+  };
+  for (const [option, part] of Object.entries(parts)) {
+    try {
+      stringifySetCookie({ name: DEFAULT_NAME, value: '', ...part });
+    } catch {
+      throw new TypeError(`session.${option} has a character that a cookie does not allow there.`);
+    }
+  }
+  if (!path.startsWith('/')) throw new TypeError('session.path must start with a slash.');
+  if (/^__Host-/i.test(name) && (path !== '/' || domain !== undefined))
+    throw new TypeError('A session.name that starts with __Host- allows no session.path or session.domain.');
+}
 
 export function sessionSettings(option: boolean | SessionOptions | undefined): SessionSettings | undefined {
   if (option === undefined || option === false) return undefined;
@@ -67,9 +89,7 @@ export function sessionSettings(option: boolean | SessionOptions | undefined): S
       secure: secure === undefined ? undefined : booleanOption(secure, 'session.secure'),
     },
   };
-  // Throws now for a name, path or domain that no cookie can have.
-  for (const cookie of [name, signedOutName])
-    setCookie({ headers: {} }, settings.scope, { name: cookie, value: '', lifetimeMs: 0 });
+  checkCookies(settings);
   return settings;
 }
 
@@ -109,9 +129,23 @@ export class Sessions {
   }
 
   async end(request: AuthRequest, reply: Reply): Promise<void> {
-    const { name, scope } = this.#settings;
     await this.#revoke(request);
+    this.deleteCookie(request, reply);
+  }
+
+  deleteCookie(request: AuthRequest, reply: Reply): void {
+    const { name, scope } = this.#settings;
     reply.cookies.push(setCookie(request, scope, { name, value: '', lifetimeMs: 0 }));
+  }
+
+  wasStartedBy(request: AuthRequest): boolean {
+    return this.#started.has(request.headers);
+  }
+
+  /** Whether the request has a cookie that browsers keep from other sites' POSTs. */
+  showsSameSite(request: AuthRequest): boolean {
+    const { name, scope } = this.#settings;
+    return scope.sameSite !== 'none' && isRecordId(cookiesOf(request)[name]);
   }
 
   async #revoke(request: AuthRequest): Promise<void> {

@@ -3,7 +3,8 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { checkAccess } from '../../../src/server/access/check-access.js';
 import { groupRule, userRule } from '../../../src/server/access/rules.js';
 import { recordVisit } from '../../../src/server/adapter/visit.js';
-import { KEYTAB, keytabOf } from '../../support/forge.js';
+import { gate } from '../../support/authenticate.js';
+import { KEYTAB, forge, keytabOf } from '../../support/forge.js';
 
 const SID = 'S-1-5-21-1-2-3-1108';
 const service = 'HTTP/localhost@CORP.TEST';
@@ -49,16 +50,20 @@ describe('requireUser', () => {
   ])('refuses %j at construction', (users) => expect(() => userRule(users)).toThrow(TypeError));
 });
 
-it('takes no name without a realm where the keytab has keys of several', () => {
+it('takes no name without a realm where the keytab has keys of several', async () => {
   const keytab = keytabOf({ name: service }, { name: 'HTTP/localhost@PART.TEST' });
-  const onFailure = vi.fn();
+  const { auth, send } = gate({ keytab });
+  const { identity } = await send(forge());
+  const onFailure = vi.spyOn(auth.forAdapters.reporter, 'tell');
   const request = {};
-  recordVisit(request, { authenticator: createAuthenticator({ keytab, onFailure }).forAdapters, request });
-  const namesake = { ...withPac('bob@PART.TEST', 'bob'), service: 'HTTP/localhost@PART.TEST' };
-  for (const user of ['bob', 'CORP\\bob'])
-    expect(checkAccess(userRule([user]), request, namesake)?.status).toBe(403);
+  recordVisit(request, { authenticator: auth.forAdapters, request });
+  expect(checkAccess(userRule(['alice']), request, identity)?.status).toBe(403);
   expect(onFailure.mock.calls[0][0].message).toMatch(/CORP.TEST.*PART.TEST.*name@REALM/);
-  expect(checkAccess(userRule(['eve', 'bob@CORP.TEST']), request, bob)).toBeUndefined();
+  expect(checkAccess(userRule(['eve', 'alice@CORP.TEST']), request, identity)).toBeUndefined();
+  const namesake = { ...withPac('bob@PART.TEST', 'bob'), service: 'HTTP/localhost@PART.TEST' };
+  const { serviceRealms } = identity;
+  for (const user of ['bob', 'CORP\\bob'])
+    expect(checkAccess(userRule([user]), request, { ...namesake, serviceRealms })?.status).toBe(403);
 });
 
 describe('a rule', () => {

@@ -36,6 +36,7 @@ const foldedName = ({ components }: Principal): string => components.join('/').t
 export class ServiceKeys {
   /** Newest first. */
   readonly usable: readonly ServiceKey[];
+  readonly realms: readonly string[];
   readonly #allowRc4: boolean;
   readonly #allowed: readonly KeyListing[];
   readonly #excluded: readonly KeyListing[];
@@ -76,6 +77,7 @@ export class ServiceKeys {
       this.#byName.set(name, named);
     }
     this.usable = usable;
+    this.realms = Object.freeze([...new Set(usable.map(({ principal }) => principal.realm))]);
   }
 
   /** Whether the service has keys in a realm, usable or not. */
