@@ -2,7 +2,7 @@ import Fastify from 'fastify';
 import { negotiate } from 'negotiate-sso/fastify';
 
 // Set REQUIRE_PAC=true on Active Directory. MIT Kerberos issues no Windows logon information.
-const requirePac = process.env.REQUIRE_PAC === 'true';
+const requirePac = process.env.REQUIRE_PAC?.includes('true');
 
 // Node's default of 16 KiB is too little for the ticket of a user in many groups.
 const app = Fastify({ http: { maxHeaderSize: 128 * 1024 } });

@@ -34,7 +34,12 @@ const isWebUrl = (text: string): boolean => /^https?:\/\//.test(text) && URL.can
 const isOrigin = (text: string): boolean => isWebUrl(text) && new URL(text).origin === text;
 
 export function readSettings(env: NodeJS.ProcessEnv): Settings {
-  const read = (name: string): string | undefined => (env[name] === '' ? undefined : env[name]);
+  // `docker --env-file` and cmd.exe leave white space and quotes around a value.
+  const read = (name: string): string | undefined =>
+    env[name]
+      ?.trim()
+      .replace(/^(["'])(.*)\1$/, '$2')
+      .trim() || undefined;
   const checked = (name: string, isValid: (text: string) => boolean, wanted: string): string | undefined => {
     const value = read(name);
     if (value === undefined || isValid(value)) return value;

@@ -3,7 +3,7 @@ import Koa from 'koa';
 import { negotiate } from 'negotiate-sso/koa';
 
 // Set REQUIRE_PAC=true on Active Directory. MIT Kerberos issues no Windows logon information.
-const requirePac = process.env.REQUIRE_PAC === 'true';
+const requirePac = process.env.REQUIRE_PAC?.includes('true');
 
 const app = new Koa();
 app.use(negotiate({ keytab: process.env.KRB5_KTNAME, requirePac }));

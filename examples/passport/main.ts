@@ -4,7 +4,7 @@ import { NegotiateStrategy } from 'negotiate-sso/passport';
 import passport from 'passport';
 
 // Set REQUIRE_PAC=true on Active Directory. MIT Kerberos issues no Windows logon information.
-const requirePac = process.env.REQUIRE_PAC === 'true';
+const requirePac = process.env.REQUIRE_PAC?.includes('true');
 
 passport.use(
   new NegotiateStrategy({ keytab: process.env.KRB5_KTNAME, requirePac }, (identity, done) => {

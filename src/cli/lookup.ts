@@ -4,6 +4,7 @@ import { looksLikeSid, parseName } from '../directory/names.js';
 import { wellKnownName, wellKnownSid } from '../directory/well-known.js';
 import type { KerberosClient } from '../kerberos/client/kerberos-client.js';
 import { canonicalSid } from '../pac/sid.js';
+import { environmentValue } from '../util/environment.js';
 import { listOf } from '../util/text.js';
 import { signInForDirectory, withDirectory, type DirectoryFlags } from './directory-access.js';
 import { CommandError, asRefusal } from './failure.js';
@@ -76,7 +77,7 @@ async function signIn(flags: LookupFlags, system: System): Promise<KerberosClien
   if (flags.keytab === undefined && account === undefined) {
     const user = await cachedUser(environment).catch(asRefusal);
     if (!(user instanceof Error)) return user;
-    if (!process.env.KRB5_KTNAME)
+    if (!environmentValue('KRB5_KTNAME'))
       throw new CommandError(
         'BAD_INPUT',
         'There is nothing to sign in to the directory with. Run kinit, or give --keytab.',

@@ -1,5 +1,6 @@
 // All that the commands print passes through here, where control characters are escaped.
 import { printable } from '../errors/printable.js';
+import { environmentValue } from '../util/environment.js';
 import type { System } from './system.js';
 
 const COLOURS = { red: 31, green: 32, yellow: 33, grey: 90 } as const;
@@ -15,7 +16,8 @@ export interface Report {
 }
 
 export function printLines(stream: System['stdout'], lines: readonly Line[]): void {
-  const coloured = stream.isTTY === true && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  const coloured =
+    stream.isTTY === true && !environmentValue('NO_COLOR') && environmentValue('TERM') !== 'dumb';
   const render = (line: Line): string => {
     if (typeof line === 'string') return printable(line);
     const label = coloured ? `\x1b[${COLOURS[line.colour]}m${line.label}\x1b[0m` : line.label;

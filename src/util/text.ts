@@ -26,13 +26,21 @@ export function utf16ByteOrder(bytes: Buffer): 'le' | 'be' | undefined {
   return undefined;
 }
 
-/** Decodes a text file as editors and shells save it: UTF-8 or UTF-16, with or without a BOM, else Latin-1. */
+/** Bytes 0x80 to 0x9f, where it differs from Latin-1. TextDecoder gets these wrong in some versions of Node. */
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+const decodeAnsi = (bytes: Buffer): string =>
+  bytes.toString('latin1').replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252.charAt(byte.charCodeAt(0) - 0x80));
+
+/** Decodes a text file as editors and shells save it: UTF-8 or UTF-16, with or without a BOM, else Windows-1252. */
 export function decodeText(bytes: Buffer): string {
   const order = utf16ByteOrder(bytes);
   const whole = bytes.subarray(0, bytes.length & ~1);
   const text =
     order === undefined
-      ? bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1')
+      ? isUtf8(bytes)
+        ? bytes.toString()
+        : decodeAnsi(bytes)
       : useAndWipe(ownCopy(whole), (copy) => (order === 'le' ? copy : copy.swap16()).toString('utf16le'));
   return text.replace(/^\uFEFF+/, '');
 }

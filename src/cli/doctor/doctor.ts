@@ -1,6 +1,7 @@
 import { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
 import { NegotiateError } from '../../errors/negotiate-error.js';
+import { environmentValue } from '../../util/environment.js';
 import { signInForDirectory, type DirectoryFlags } from '../directory-access.js';
 import { CommandError, asRefusal } from '../failure.js';
 import { readKeytab } from '../input/keytab.js';
@@ -58,7 +59,12 @@ async function examineKeytab(
 ): Promise<{ checks: Check[]; server?: Server }> {
   const { service, allowRc4 = false } = flags;
   const services = service?.map(parseServiceFlag);
-  if (flags.url !== undefined && flags.keytab === undefined && !process.env.KRB5_KTNAME && !hasToken(flags))
+  if (
+    flags.url !== undefined &&
+    flags.keytab === undefined &&
+    !environmentValue('KRB5_KTNAME') &&
+    !hasToken(flags)
+  )
     return { checks: [skip('keytab-readable', 'No keytab was checked.', 'Give --keytab.')] };
 
   const keytab = await readKeytab(flags.keytab, system).catch(asRefusal);

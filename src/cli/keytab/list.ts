@@ -2,6 +2,7 @@ import { AES_TYPES, encryptionTypeName, findEncryptionType } from '../../crypto/
 import type { KeytabEntry } from '../../kerberos/keytab/codec.js';
 import { loadKeytab, type LoadedKeytab } from '../../kerberos/keytab/source.js';
 import { formatPrincipal } from '../../kerberos/principal.js';
+import { environmentValue } from '../../util/environment.js';
 import { readKeytab } from '../input/keytab.js';
 import { readAll } from '../input/stream.js';
 import { isoTime, table, type Report } from '../output.js';
@@ -45,7 +46,8 @@ export function entryTable(entries: readonly ListedEntry[]): string[] {
 }
 
 async function findKeytab(name: string | undefined, system: System): Promise<LoadedKeytab> {
-  if (name !== undefined || process.env.KRB5_KTNAME || system.stdin.isTTY) return readKeytab(name, system);
+  if (name !== undefined || environmentValue('KRB5_KTNAME') || system.stdin.isTTY)
+    return readKeytab(name, system);
   const piped = await readAll(system.stdin, 'Standard input');
   return loadKeytab(piped.length > 0 ? piped : undefined);
 }

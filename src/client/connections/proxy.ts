@@ -1,5 +1,6 @@
 // Which proxy a request goes through.
 import { unescape } from 'node:querystring';
+import { unwrapValue } from '../../util/environment.js';
 
 export interface Proxy {
   readonly origin: string;
@@ -29,8 +30,12 @@ export function nodeUsesProxyVariables(): boolean {
   return process.env.NODE_USE_ENV_PROXY === '1' || flags.includes('--use-env-proxy');
 }
 
+/** As in Node, the lower-case variable wins, even when it is empty. */
+const proxyVariable = (name: string): string =>
+  unwrapValue(process.env[name] ?? process.env[name.toUpperCase()] ?? '');
+
 function isExempt({ hostname, port, protocol }: URL): boolean {
-  const list = process.env.no_proxy ?? process.env.NO_PROXY ?? '';
+  const list = proxyVariable('no_proxy');
   if (list === '*') return true;
   return list.split(/[,\s]+/).some((entry) => {
     const [, host = '', onlyPort] = /^(?:\*?\.)?(.+?)(?::(\d+))?$/.exec(entry.toLowerCase()) ?? [];
@@ -44,9 +49,7 @@ function isExempt({ hostname, port, protocol }: URL): boolean {
 }
 
 export function proxyVariableFor(protocol: string): string | undefined {
-  const { http_proxy, HTTP_PROXY, https_proxy, HTTPS_PROXY } = process.env;
-  const forHttps = protocol === 'https:' ? (https_proxy ?? HTTPS_PROXY) : undefined;
-  return forHttps || (http_proxy ?? HTTP_PROXY) || undefined;
+  return (protocol === 'https:' && proxyVariable('https_proxy')) || proxyVariable('http_proxy') || undefined;
 }
 
 /** The proxy that Node's own `fetch` would choose. */

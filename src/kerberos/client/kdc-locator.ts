@@ -2,7 +2,7 @@
 import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { addressText, parseAddress, type ServerAddress } from '../../network/address.js';
 import { DnsFailure, type Dns } from '../../network/dns.js';
-import { unwrapValue } from '../../util/environment.js';
+import { environmentValue, unwrapValue } from '../../util/environment.js';
 import { listOption, stringOption, type Clock } from '../../util/options.js';
 import { isRecent } from '../../util/recent.js';
 import { clip, listOf } from '../../util/text.js';
@@ -37,7 +37,7 @@ export class KdcLocator {
   readonly scope: string;
   readonly #given: Map<string, ServerAddress[]>;
   readonly #path: string | undefined;
-  readonly #searchPath = process.env.KRB5_CONFIG || undefined;
+  readonly #searchPath = environmentValue('KRB5_CONFIG');
   readonly #dns: Dns;
   readonly #now: Clock;
   #config: Krb5Config | undefined;

@@ -1,4 +1,5 @@
 import { hasCode } from '../../errors/negotiate-error.js';
+import { environmentValue } from '../../util/environment.js';
 import { givenPath } from '../../util/files.js';
 import type { Principal } from '../principal.js';
 import { configFiles } from './locations.js';
@@ -152,7 +153,10 @@ export class Krb5Config {
 }
 
 /** Reads `path`, or else the files in `searchPath` (the syntax of `KRB5_CONFIG`), which need not exist. */
-export function loadKrb5Config(path: string | undefined, searchPath = process.env.KRB5_CONFIG): Krb5Config {
+export function loadKrb5Config(
+  path: string | undefined,
+  searchPath = environmentValue('KRB5_CONFIG'),
+): Krb5Config {
   return new Krb5Config(
     path === undefined ? readSearchPath(configFiles(searchPath)) : readNamedProfile(givenPath(path)),
   );
