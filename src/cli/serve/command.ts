@@ -5,6 +5,7 @@ import { printLines } from '../output.js';
 import type { System } from '../system.js';
 import { connectRedis } from './redis.js';
 import { startServer } from './server.js';
+import { withLine } from './settings-file.js';
 import { asUsageError, checkSettings, type Settings } from './settings.js';
 import { FLAGS, gatherSettings, variableOf } from './sources.js';
 
@@ -61,10 +62,11 @@ export function configureServe(command: Command, system: System): void {
   );
   command.action(async (values: Record<string, unknown>) => {
     const flags = new Map(options.map((option) => [option.name(), values[option.attributeName()]]));
+    const { settings, places } = gatherSettings(flags, process.env);
     try {
-      await serve(checkSettings(gatherSettings(flags, process.env)), system);
+      await serve(checkSettings(settings), system);
     } catch (error) {
-      throw asUsageError(error);
+      throw withLine(asUsageError(error), places);
     }
   });
 }

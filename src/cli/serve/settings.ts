@@ -2,6 +2,7 @@
 // eslint-disable-next-line layers/order -- serve is an app on the /node adapter
 import { requireGroup, requireUser, type NodeGuard } from '../../../adapters/node.js';
 import { looksLikeSid } from '../../directory/names.js';
+import { printable } from '../../errors/printable.js';
 import { parseAddress, type ServerAddress } from '../../network/address.js';
 import { groupRule, type Rule } from '../../server/access/rules.js';
 import type { AuthenticatorOptions } from '../../server/options.js';
@@ -9,7 +10,7 @@ import { checkKeys, listOption, stringOption } from '../../util/options.js';
 import { clip } from '../../util/text.js';
 import { CommandError } from '../failure.js';
 import { MAX_GROUPS_BYTES, groupsValue } from './reply-headers.js';
-import type { RawSettings } from './sources.js';
+import type { RawSettings } from './settings-file.js';
 
 export interface Settings {
   readonly listen: ServerAddress;
@@ -79,7 +80,7 @@ function locationsOf(locations: unknown = {}): [name: string, rules: Rules][] {
   return Object.entries(locations as RawSettings).map(([name, settings]) => {
     if (!/^[a-z\d][\w-]{0,63}$/i.test(name))
       throw new TypeError(
-        'A key of locations is a name such as "admin", not a path. The proxy asks /auth/admin for it.',
+        `The key "${printable(clip(name))}" in locations must be a name such as admin, not a path. The proxy asks /auth/admin for it.`,
       );
     checkKeys(settings, RULE_KEYS, `locations.${name}`);
     const rules = rulesOf(settings as RawSettings, `locations.${name}.`);
@@ -96,6 +97,8 @@ export function checkSettings(settings: RawSettings): Settings {
     ['listen', 'redis', ...RULE_KEYS, 'sendGroups', 'locations', ...AUTHENTICATOR_KEYS],
     'the file',
   );
+  // The authenticator's message would not say which of the two keytabs is meant.
+  stringOption((settings.directory as RawSettings | undefined)?.keytab, 'directory.keytab');
   const everywhere = rulesOf(settings);
   const locations = locationsOf(settings.locations);
   const required = [everywhere, ...locations.map(([, rules]) => rules)].flatMap(({ groups }) => groups);

@@ -1,10 +1,8 @@
 // Gathers the settings from a file, the environment and flags. A later one replaces an earlier one's value.
 import { unwrapValue } from '../../util/environment.js';
 import { fileProblem, readSmallFileSync } from '../../util/files.js';
-import { decodeText } from '../../util/text.js';
 import { CommandError } from '../failure.js';
-
-export type RawSettings = Record<string, unknown>;
+import { parseSettingsFile, type RawSettings, type SettingsFile } from './settings-file.js';
 
 interface Flag {
   readonly name: string;
@@ -98,20 +96,6 @@ export const variableOf = (flag: string): string =>
 const isObject = (value: unknown): value is RawSettings =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-export function parseSettingsFile(content: Buffer): RawSettings {
-  let parsed: unknown;
-  try {
-    parsed = JSON.parse(decodeText(content));
-  } catch {
-    // The parser's message quotes the file, which may hold a password.
-  }
-  if (isObject(parsed)) return parsed;
-  throw new CommandError(
-    'USAGE',
-    'The settings file is not a JSON object. JSON has no comments or trailing commas, and writes a backslash twice.',
-  );
-}
-
 function readSettingsFile(path: string): Buffer {
   try {
     return readSmallFileSync(path);
@@ -126,7 +110,7 @@ function fromEnvironment({ name, argument, isList }: Flag, env: NodeJS.ProcessEn
   if (env[variable] === undefined) return undefined;
   const text = unwrapValue(env[variable]);
   if (text === '') throw new CommandError('USAGE', `${variable} is empty. Give it a value, or unset it.`);
-  if (argument !== undefined) return isList ? text.split(',').map((item) => item.trim()) : text;
+  if (argument !== undefined) return isList ? text.split(',').map(unwrapValue) : text;
   if (/^(true|1|false|0)$/i.test(text)) return /^(true|1)$/i.test(text);
   throw new CommandError('USAGE', `${variable} takes true or false.`);
 }
@@ -144,10 +128,13 @@ function refuseMisspeltRestrictions(env: NodeJS.ProcessEnv): void {
 }
 
 /** `flags` has the given flags' values, by their names. */
-export function gatherSettings(flags: ReadonlyMap<string, unknown>, env: NodeJS.ProcessEnv): RawSettings {
+export function gatherSettings(flags: ReadonlyMap<string, unknown>, env: NodeJS.ProcessEnv): SettingsFile {
   refuseMisspeltRestrictions(env);
-  const path = flags.get('config') ?? env[variableOf('config')];
-  const settings = typeof path === 'string' ? parseSettingsFile(readSettingsFile(path)) : {};
+  const variable = env[variableOf('config')];
+  const path = flags.get('config') ?? (variable && unwrapValue(variable));
+  const file = typeof path === 'string' ? parseSettingsFile(readSettingsFile(path)) : undefined;
+  const settings = file?.settings ?? {};
+  let places = file?.places ?? [];
   for (const flag of FLAGS) {
     const value = flags.get(flag.name) ?? fromEnvironment(flag, env);
     if (value === undefined) continue;
@@ -156,6 +143,9 @@ export function gatherSettings(flags: ReadonlyMap<string, unknown>, env: NodeJS.
     if (inner !== undefined) settings[key] = { ...earlier, [inner]: value };
     // --session and --directory keep the file's options for them.
     else if (value !== true || earlier === undefined) settings[key] = value;
+    // A fault in a flag's value is on no line of the file.
+    if (value !== true)
+      places = places.filter(({ keys }) => flag.key.some((part, index) => keys[index] !== part));
   }
-  return settings;
+  return { settings, places };
 }

@@ -19,20 +19,27 @@ it('takes flags before variables, and variables before the file', () => {
     directory: { cacheSeconds: 9 },
   };
   const env = {
-    NEGOTIATE_SSO_CONFIG: fileWith(Buffer.from(`\uFEFF${JSON.stringify(file)}`, 'utf16le')),
+    NEGOTIATE_SSO_CONFIG: ` "${fileWith(Buffer.from(`\uFEFF${JSON.stringify(file)}`, 'utf16le'))}"\r`,
     NEGOTIATE_SSO_LISTEN: '2',
     NEGOTIATE_SSO_REALM: '"A.TEST, B.TEST"\r',
     NEGOTIATE_SSO_REQUIRE_PAC: 'false',
-    NEGOTIATE_SSO_DIRECTORY_SERVER: 'dc1',
+    NEGOTIATE_SSO_DIRECTORY_SERVER: '"dc1", "dc2"',
     NEGOTIATE_SSO_SERVICE_HOST: 'set by Kubernetes',
   };
-  expect(gatherSettings(new Map(Object.entries({ listen: '3', session: true })), env)).toEqual({
+  expect(gatherSettings(new Map(Object.entries({ listen: '3', session: true })), env).settings).toEqual({
     listen: '3',
     realms: ['A.TEST', 'B.TEST'],
     keytab: 'file',
     requirePac: false,
     session: { name: 'sso' },
-    directory: { cacheSeconds: 9, servers: ['dc1'] },
+    directory: { cacheSeconds: 9, servers: ['dc1', 'dc2'] },
+  });
+});
+
+it('reads a file that Notepad saved as ANSI', () => {
+  const config = fileWith(Buffer.from('{ "requireGroup": "Sales \x96 Nord \x80\x8a\x9f\xfc" }', 'latin1'));
+  expect(gatherSettings(new Map([['config', config]]), {}).settings).toEqual({
+    requireGroup: 'Sales – Nord €ŠŸü',
   });
 });
 
@@ -76,7 +83,45 @@ describe('bad settings stop it', () => {
     const file = fileWith(typeof settings === 'string' ? settings : JSON.stringify(settings));
     const { status, all } = await start(['--config', file]);
     expect([status, all]).toEqual([2, expect.stringContaining(message)]);
+    expect(all).toMatch(/^error: Line 1 of the settings file/);
     expect(all).not.toContain('SECRET');
+  });
+
+  // A bar stands for a line end.
+  it.each([
+    [`{|"requireGroup": "${SID}",|"requireGroup": "${SID}"}`, 3, 'repeats one on line 2'],
+    [`{|"requireGroup": "${SID}",||"require\\u0047roup": []}`, 4, 'repeats one on line 2'],
+    ['{"locations": {|"a": {"requireUser": "x"},|"a": {"requireUser": "y"}}}', 3, 'repeats'],
+    ['{"locations": {"a": {|"requireUser": "x",|"requireUser": "y"}}}', 3, 'repeats'],
+    ['{"kdc": [{"SECRET": 1,|"SECRET": 2}]}', 2, 'repeats'],
+    ['{|"redis": redis://:SECRET@host|}', 2, 'not a JSON object'],
+    ['{|"session": true,|// SECRET|}', 3, 'not a JSON object'],
+    ['{||"requireGroup": "CORP\\SECRET"|}', 3, 'backslash'],
+    ['{}|{}', 2, 'not a JSON object'],
+    ['', 1, 'not a JSON object'],
+    [`{|"kdc": ${'['.repeat(100)}`, 2, 'nested'],
+    ['{"session": {"name": "a"},|"name": 1}', 2, 'Unknown key'],
+    ['{"realms": "A", "locations": {"a": {|"realms": "A"}}}', 2, 'Unknown key'],
+    [
+      '{"requireUser": "a", "locations": {"a": {"requireUser": "a"}, "b": {|"requireUser": 1}}}',
+      2,
+      'must be',
+    ],
+    [`{"requireGroup": [|"${SID}",|"S-1-x"]}`, 3, 'not a SID'],
+    ['{"session": {|"maxAgeSeconds": 0}}', 2, 'must be a number'],
+    ['{"directory": {|"keytab": 1}}', 2, 'directory.keytab'],
+    ['{|"krb5Config": "/no such file"}', 2, 'cannot be read'],
+  ])('at its line: %s', async (text, line, message) => {
+    for (const end of ['\n', '\r\n']) {
+      const { all } = await start(['--config', fileWith(text.replaceAll('|', end))]);
+      expect(all).toMatch(new RegExp(`^error: Line ${line} of the settings file: .*${message}`));
+      expect(all).not.toContain('SECRET');
+    }
+  });
+
+  it('with no line where a flag has the fault', async () => {
+    const { all } = await start(['--config', fileWith('{ "listen": 0 }'), '--listen', 'x']);
+    expect(all).toMatch(/^error: The settings are wrong: listen/);
   });
 
   it.each([

@@ -1,7 +1,8 @@
 // The settings of `negotiate-sso serve`. Whatever is accepted must keep every rule that was written.
 import assert from 'node:assert/strict';
 import { asUsageError, checkSettings } from '../../../src/cli/serve/settings.js';
-import { gatherSettings, parseSettingsFile, type RawSettings } from '../../../src/cli/serve/sources.js';
+import { parseSettingsFile, type RawSettings } from '../../../src/cli/serve/settings-file.js';
+import { gatherSettings } from '../../../src/cli/serve/sources.js';
 import { seedOf, type Target } from '../target.js';
 
 const SID = 'S-1-5-21-1-2-3-1105';
@@ -30,12 +31,12 @@ function check(raw: RawSettings) {
 
 const variable = (name: string, valid: string) =>
   seedOf('text', valid, (text) =>
-    check(gatherSettings(new Map(), { [`NEGOTIATE_SSO_${name}`]: text.toString() })),
+    check(gatherSettings(new Map(), { [`NEGOTIATE_SSO_${name}`]: text.toString() }).settings),
   );
 
 export const serveSettings: Target = () => [
   ...(['json', 'text'] as const).map((format) =>
-    seedOf(format, FILE, (text) => check(parseSettingsFile(text))),
+    seedOf(format, FILE, (text) => check(parseSettingsFile(text).settings)),
   ),
   variable('REQUIRE_GROUP', `${SID}, S-1-5-32-544`),
   variable('REQUIRE_USER', 'alice@CORP.TEST,CORP\\bob'),

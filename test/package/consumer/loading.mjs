@@ -12,7 +12,9 @@ negotiate({ authenticator: auth });
 const { identity } = await auth.authenticate({
   headers: { authorization: await realm.authorization('alice') },
 });
-const libraries = Object.keys(require.cache).filter((file) => /undici|asn1js|commander|ldapts/.test(file));
+const libraries = Object.keys(require.cache).filter((file) =>
+  /undici|asn1js|commander|jsonc-parser|ldapts/.test(file),
+);
 
 const differences = [];
 for (const key of Object.keys(require('negotiate-sso/package.json').exports)) {
