@@ -2,10 +2,13 @@
 import { once } from 'node:events';
 import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer, get } from 'node:http';
+import { createServer as createTcpServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createFetch } from 'negotiate-sso/client';
 import { createTestRealm, type ListeningRealm, type TestRealm } from 'negotiate-sso/testing';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { WebSocket, WebSocketServer } from 'ws';
 import { startServer } from '../../src/cli/serve/server.js';
 import { checkSettings } from '../../src/cli/serve/settings.js';
 import { startChromium } from '../support/browsers.js';
@@ -38,8 +41,18 @@ function example(name: string, replacements: Record<string, string>) {
   );
 }
 
+const slowRuns = [];
+
 /** Shows what it was sent, and asks every cache to keep the answer. Its limit on headers is Node's 16 KB. */
-const app = createServer((req, res) => {
+const app = createServer(async (req, res) => {
+  if (req.url.endsWith('/slow')) {
+    slowRuns.push(req.headers['x-then']);
+    // Longer than a repeat may take behind other proxies.
+    await sleep(5500);
+    if (req.headers['x-then'] === 'fail') res.destroy();
+    else res.writeHead(200, { 'X-Accel-Redirect': req.headers['x-then'] }).end();
+    return;
+  }
   res.writeHead(Number(req.headers['x-status'] ?? 200), {
     'Content-Type': 'text/plain',
     'Cache-Control': req.headers['x-caching'] ?? 'public, max-age=600, s-maxage=600',
@@ -52,6 +65,26 @@ const app = createServer((req, res) => {
   req.on('data', (chunk) => (size += chunk.length));
   req.on('end', () => res.end(JSON.stringify({ ...req.headers, url: req.url, method: req.method, size })));
 });
+new WebSocketServer({ server: app }).on('connection', (socket, req) =>
+  socket.on('message', (text) => socket.send(`${text} ${req.headers['remote-user']}`)),
+);
+
+/** Answers with the parameters that nginx sent. */
+const uwsgiApp = createTcpServer((socket) =>
+  socket.once('data', (data) => socket.end(`HTTP/1.0 200 OK\r\n\r\n${data.toString('latin1')}`)),
+);
+
+/** What users add to a location. */
+const EDITS = {
+  websocket: 'proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection "upgrade";',
+  header: 'proxy_set_header X-Real-IP $remote_addr;',
+  add: 'add_header X-Frame-Options DENY;',
+  hide: 'proxy_hide_header X-Powered-By;',
+  set: 'auth_request_set $mine $upstream_status;',
+  error: 'error_page 403 502 /files/index.html;',
+  upload: 'client_max_body_size 3m;',
+  public: 'auth_request off; proxy_set_header X-Real-IP $remote_addr;',
+};
 
 describeWith(
   [...REDIS, 'nginx', CADDY, 'curl', 'chromium', ...PYTHON_GSSAPI, NTLM_PLUGIN],
@@ -69,7 +102,16 @@ describeWith(
     }
 
     function startNginx(appAddress: string) {
+      const edited = Object.entries(EDITS).map(
+        ([name, lines]) => `location /${name}/ { ${lines} proxy_pass http://${appAddress}; }`,
+      );
+      for (const kind of ['fastcgi', 'uwsgi', 'scgi'])
+        edited.push(
+          `location /${kind}/ { ${kind}_param REMOTE_USER $remote_user; ${kind}_param HTTP_REMOTE_USER $sso_user;
+            ${kind}_pass 127.0.0.1:${(uwsgiApp.address() as AddressInfo).port}; }`,
+        );
       const site = example('nginx.conf', {
+        'location / {': `${edited.join('\n')} location / {`,
         'listen 8080': `listen 127.0.0.1:${ports.nginx}; server_name localhost 127.0.0.1`,
         'server 127.0.0.1:4180 max_fails=0;': addresses
           .map((address) => `server ${address} max_fails=0;`)
@@ -113,6 +155,7 @@ describeWith(
         },
       });
       [kdc, redis, served] = await Promise.all([realm.listen(), startRedis(), listen(app)]);
+      await once(uwsgiApp.listen(0, '127.0.0.1'), 'listening');
       chmodSync(folder.path, 0o755);
       mkdirSync(folder.file('files'));
       writeFileSync(folder.file('files/index.html'), 'The index');
@@ -143,6 +186,7 @@ describeWith(
     afterAll(async () => {
       await Promise.all([...proxies, ...(copies ?? []), redis].map((running) => running?.stop()));
       await Promise.all([kdc?.close(), served?.close()]);
+      uwsgiApp.close();
       folder.remove();
     });
 
@@ -241,17 +285,45 @@ describeWith(
             ['forged', 'forged'],
           ]),
         );
-        const { body } = await ask('/', {
+        const { status, body } = await ask('/', {
           host: 'localhost',
           ...forged,
           ...(await as('bob')),
           connection: 'close, Remote-User, remote-id',
         });
+        expect(status).toBe(proxy === 'nginx' ? 403 : 200);
+        if (proxy === 'nginx') return;
         const seen = Object.entries(JSON.parse(body)).filter(([name]) => name.startsWith('remote'));
         expect(Object.fromEntries(seen)).toEqual({
           'remote-user': 'bob@CORP.TEST',
           'remote-id': expect.stringMatching(/^S-1-/),
         });
+      });
+
+      it('opens a WebSocket for a user, and not for a stranger', async () => {
+        const socket = new WebSocket(url(), { headers: await as('bob') });
+        onTestFinished(() => socket.terminate());
+        await once(socket, 'open');
+        socket.send('hello');
+        expect(String((await once(socket, 'message'))[0])).toBe('hello bob@CORP.TEST');
+        await expect(once(new WebSocket(url()), 'open')).rejects.toThrow('401');
+      });
+
+      it('passes on no upgrade to another protocol', async () => {
+        const { body } = await ask('/websocket/', {
+          ...(await as('bob')),
+          connection: 'Upgrade',
+          upgrade: 'h2c',
+        });
+        expect(JSON.parse(body)).not.toHaveProperty('upgrade');
+      });
+
+      it('takes an upload up to the limit of its location', async () => {
+        const post = async (path: string, size: number) =>
+          fetch(url(path), { method: 'POST', headers: await as('bob'), body: Buffer.alloc(size) });
+        expect(await (await post('/upload/', 2e6)).json()).toMatchObject({ size: 2e6 });
+        if (proxy === 'nginx')
+          expect([(await post('/upload/', 4e6)).status, (await post('/', 2e6)).status]).toEqual([413, 413]);
       });
 
       it('lets no Remote-* header that it does not know reach the app either', async () => {
@@ -387,6 +459,55 @@ describeWith(
       ).toEqual([0, 1]);
       expect(await sessions()).toBe(sessionsBefore + 1);
     });
+
+    it.each([...Object.keys(EDITS), 'fastcgi', 'uwsgi', 'scgi'])(
+      "refuses Remote-* in nginx's edited location /%s/",
+      async (name) => {
+        const forgeries: object[] = [{ 'Remote-User': 'alice@CORP.TEST' }, { 'REMOTE-groups': ADMINS }];
+        if (name !== 'public')
+          forgeries.push({ 'Remote-User': ['', 'alice'] }, { 'Remote-Id': '' }, { 'Remote-Role': 'x' });
+        for (const forged of forgeries)
+          expect((await visit(ports.nginx, `/${name}/`, { ...(await as('bob')), ...forged })).status).toBe(
+            403,
+          );
+      },
+    );
+
+    it('gives a uwsgi app no REMOTE_USER that the client chose', async () => {
+      const { headers, body } = await visit(ports.nginx, '/uwsgi/', await as('bob'));
+      expect(body).toContain('bob@CORP.TEST');
+      const cookie = cookieHeader(headers['set-cookie']);
+      const authorization = `Basic ${btoa('alice@CORP.TEST:x')}`;
+      expect((await visit(ports.nginx, '/uwsgi/', { cookie, authorization })).status).toBe(401);
+    });
+
+    it('keeps a page from caches in a location with its own add_header', async () => {
+      const { headers } = await visit(ports.nginx, '/add/', {
+        ...(await as('bob')),
+        'x-caching': 'no-store',
+      });
+      expect(headers['cache-control']).toBe('no-cache');
+    });
+
+    it("follows a slow app's redirect or failure by the target's rules, with one POST", async () => {
+      const cases = [
+        ['alice', '/slow', '/files/index.html', 200],
+        ['alice', '/slow', '/admin/a', 200],
+        ['bob', '/slow', '/admin/b', 403],
+        ['bob', '/error/slow', 'fail', 502],
+      ] as const;
+      const statuses = cases.map(async ([user, path, then]) => {
+        const init = { method: 'POST', body: 'x', headers: { 'x-then': then } };
+        return (
+          await createFetch({ credential: realm.credential(user) })(
+            `http://localhost:${ports.nginx}${path}`,
+            init,
+          )
+        ).status;
+      });
+      expect(await Promise.all(statuses)).toEqual(cases.map((row) => row[3]));
+      expect(slowRuns.sort()).toEqual(cases.map((row) => row[2]).sort());
+    }, 30_000);
 
     it("does not let a client reach nginx's internal location", async () => {
       expect((await visit(ports.nginx, '/_sso/auth', await as('alice'))).status).toBe(404);

@@ -16,7 +16,7 @@ import type { Identity } from '../../server/identity.js';
 import type { AuthRequest } from '../../server/messages.js';
 import type { AuthenticatorOptions } from '../../server/options.js';
 import { Repeats } from './repeats.js';
-import { checkNoOtherRemoteHeader, remoteHeaders } from './reply-headers.js';
+import { checkNoRemoteHeader, remoteHeaders, userNameOf } from './reply-headers.js';
 import type { Settings } from './settings.js';
 
 export type Log = (entry: object) => void;
@@ -86,12 +86,12 @@ export class ForwardAuth {
       await sendAnswer(req, res, plainAnswer(notes.error.httpStatus === 403 ? 403 : 503));
     }
     const { repeat, error } = notes;
-    const { name: user, id } = visitOf(req)?.identity ?? {};
+    const identity = visitOf(req)?.identity;
     this.#log({
       status: res.statusCode,
       route,
-      user,
-      id,
+      user: identity && userNameOf(identity),
+      id: identity?.id,
       repeat,
       code: error?.code,
       message: error?.message,
@@ -109,7 +109,7 @@ export class ForwardAuth {
     guards: readonly NodeGuard[],
     notes: Notes,
   ): Promise<void> {
-    checkNoOtherRemoteHeader(req.headers);
+    checkNoRemoteHeader(req.headers);
     const identity = await this.#identify(req, res, notes);
     if (identity === undefined) return;
     for (const guard of guards) if (!(await guard(req, res))) return;
@@ -141,7 +141,10 @@ export class ForwardAuth {
       form: () => formOf(req, undefined),
     };
     const step = await this.#mount.handle(req, routed);
-    if ('status' in step) await sendAnswer(req, res, step);
+    // The app may have acted on a request that we admitted before, and a 401 would make the client send it again.
+    const wasAdmitted = req.headers['x-earlier-status'] === '200';
+    if ('status' in step)
+      await sendAnswer(req, res, wasAdmitted && step.status === 401 ? plainAnswer(503) : step);
     else applyHeaders(res, step.headers);
     const result = resultsOf(req).get(forAdapters);
     if (result?.outcome !== 'authenticated') return undefined;

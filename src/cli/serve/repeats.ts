@@ -8,7 +8,13 @@ import type { ResponseHeaders } from '../../server/messages.js';
 import type { AuthenticatorOptions } from '../../server/options.js';
 import { SealedRecords } from '../../server/sealed-records.js';
 
+/** Some proxies pass on a client's own X-Request-Id, and the client can then use its token again for this long. */
 const REPEAT_WINDOW_MS = 5000;
+/** Long enough for a slow upload and a slow app. */
+const NGINX_WINDOW_MS = 300_000;
+
+/** By asking under this path, nginx says that the id is its own. A client could forge a header, but not the path. */
+export const NGINX_PREFIX = /^\/nginx(?=\/auth)/;
 
 /** Who signed in, and what was sent back. The access decision is not kept: a repeat can be for a stricter location. */
 export interface SignIn {
@@ -17,15 +23,16 @@ export interface SignIn {
 }
 
 /** The secret that finds and decrypts a request's record. A repeat needs both the same id and the same token. */
-function recordIdOf({ headers }: IncomingMessage): string | undefined {
+function recordIdOf({ headers, url = '' }: IncomingMessage): string | undefined {
   const { 'x-request-id': requestId, authorization = '' } = headers;
   // With any other scheme a cookie signs the user in, and that can be sent twice anyway.
   if (!requestId || !/^negotiate /i.test(authorization)) return undefined;
-  return hash('sha256', JSON.stringify([requestId, authorization]), 'base64url');
+  const prefix = NGINX_PREFIX.exec(url) ?? [];
+  return hash('sha256', JSON.stringify([requestId, authorization, ...prefix]), 'base64url');
 }
 
 /**
- * Keeps each sign-in for a few seconds. The records are in the store, so that another copy can answer the repeat, and
+ * Keeps each sign-in for a short time. The records are in the store, so that another copy can answer the repeat, and
  * are sealed like those of unfinished handshakes, whose limit on memory they share.
  */
 export class Repeats {
@@ -74,7 +81,8 @@ export class Repeats {
     // The key is missing only while the keytab is changing.
     if (serviceKey === undefined) return;
     const json = { signIn: JSON.stringify(signIn) };
-    await this.#records.create('handshake', { serviceKey, json }, REPEAT_WINDOW_MS, id);
+    const windowMs = NGINX_PREFIX.test(request.url ?? '') ? NGINX_WINDOW_MS : REPEAT_WINDOW_MS;
+    await this.#records.create('handshake', { serviceKey, json }, windowMs, id);
   }
 
   dispose(): void {

@@ -1,6 +1,8 @@
 // The Remote-* headers. With the rest of the reply they stay under 4 KB, which is nginx's default buffer.
 import type { IncomingHttpHeaders } from 'node:http';
 import { NegotiateError } from '../../errors/negotiate-error.js';
+import { PrincipalType } from '../../kerberos/constants.js';
+import { formatPrincipal } from '../../kerberos/principal.js';
 import type { Identity } from '../../server/identity.js';
 import { clip } from '../../util/text.js';
 
@@ -35,13 +37,20 @@ function detailValue(text = ''): string {
   return value.length <= MAX_DETAIL_BYTES ? value : '';
 }
 
+/**
+ * The name in a ticket is whatever spelling the client asked for, so the account's own name takes its place. FreeIPA's
+ * hosts and services have no SID of their own, and their account name can be a user's too. They keep the ticket's.
+ */
+export function userNameOf({ id, name, realm, windows }: Identity): string {
+  if (!windows?.accountName || windows.sid !== id) return name;
+  return formatPrincipal({ nameType: PrincipalType.PRINCIPAL, components: [windows.accountName], realm });
+}
+
 /** Leaves out the headers that have no value. */
-export function remoteHeaders(
-  { name, id, profile }: Identity,
-  groups: readonly string[],
-): [string, string][] {
+export function remoteHeaders(identity: Identity, groups: readonly string[]): [string, string][] {
+  const { id, profile } = identity;
   return Object.entries({
-    'Remote-User': nameValue(name),
+    'Remote-User': nameValue(userNameOf(identity)),
     'Remote-Id': nameValue(id),
     'Remote-Name': detailValue(profile?.displayName),
     'Remote-Email': detailValue(profile?.email),
@@ -51,15 +60,17 @@ export function remoteHeaders(
 
 /** Many apps read Remote_User or Remote.User as Remote-User. */
 const REMOTE_HEADERS = /^remote[^a-z0-9]/;
-const OUR_HEADERS = /^remote-(user|id|name|email|groups)$/;
 
-/** nginx can replace our five headers, but cannot remove others by pattern. So it asks us to refuse a request that has one. */
-export function checkNoOtherRemoteHeader(headers: IncomingHttpHeaders): void {
+/**
+ * nginx cannot remove headers by pattern, and stops replacing ours in a location that sets any header itself. So it
+ * asks us to refuse a request that has one.
+ */
+export function checkNoRemoteHeader(headers: IncomingHttpHeaders): void {
   if (headers['x-refuse-other-remote-headers'] === undefined) return;
-  const other = Object.keys(headers).find((name) => REMOTE_HEADERS.test(name) && !OUR_HEADERS.test(name));
-  if (other !== undefined)
+  const found = Object.keys(headers).find((name) => REMOTE_HEADERS.test(name));
+  if (found !== undefined)
     throw new NegotiateError(
       'ACCESS_DENIED',
-      `The request has the header ${clip(other)}, which the app could take for one of ours. If a proxy in front sets it, clear it in nginx's /_sso/ location.`,
+      `The request has the header ${clip(found)}, which the app could take for one of ours. If a proxy in front sets it, remove it there.`,
     );
 }

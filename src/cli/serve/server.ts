@@ -10,6 +10,7 @@ import type { Store } from '../../store/store.js';
 import type { Clock } from '../../util/options.js';
 import { CommandError } from '../failure.js';
 import { ForwardAuth, type Log } from './forward-auth.js';
+import { NGINX_PREFIX } from './repeats.js';
 import type { Settings } from './settings.js';
 
 export interface RunningServer {
@@ -65,7 +66,7 @@ export async function startServer(
   async function route(req: IncomingMessage, res: ServerResponse): Promise<void> {
     res.setHeader('cache-control', 'no-store');
     // Only the path selects the rules. Caddy passes on the client's query, and every proxy the client's headers.
-    const [path = ''] = (req.url ?? '').split('?', 1);
+    const [path = ''] = (req.url ?? '').replace(NGINX_PREFIX, '').split('?', 1);
     const guards = settings.routes.get(path);
     if (guards !== undefined) return forwardAuth.answer(req, res, path, guards);
     if (path === '/health') return sendAnswer(req, res, plainAnswer(await healthStatus(store)));

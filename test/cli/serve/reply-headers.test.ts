@@ -34,3 +34,21 @@ it('leaves ordinary names as they are, and leaves out a display name that is too
   });
   expect(headers('ü'.repeat(129))).not.toHaveProperty('Remote-Name');
 });
+
+it.each([
+  ['ALICE@R', 'alice', true, 'alice@R'],
+  ['HTTP/app@R', 'websvc', true, 'websvc@R'],
+  ['x@R', 'host/a@b', true, 'host\\/a\\@b@R'],
+  ['alice@R', '', true, 'alice@R'],
+  // FreeIPA's hosts share a SID, and a user can have the name of one.
+  ['host/a.test@R', 'a.test', false, 'host/a.test@R'],
+])('names %s, whose account is "%s"', (name, accountName, hasOwnSid, expected) => {
+  const sid = `S-1-5-21-1-2-3-${hasOwnSid ? 1104 : 515}`;
+  const identity = {
+    name,
+    id: hasOwnSid ? sid : name,
+    realm: 'R',
+    windows: { sid, accountName },
+  } as Identity;
+  expect(remoteHeaders(identity, [])[0]).toEqual(['Remote-User', expected]);
+});

@@ -125,15 +125,13 @@ describe('/auth', () => {
       expect(await status('bob', path)).toBe(404);
   });
 
-  it.each(['Remote-Role', 'Remote_Groups', 'Remote.Groups', 'remote~user'])(
+  it.each(['Remote-User', 'REMOTE-GROUPS', 'Remote-Role', 'Remote_Groups', 'Remote.Groups', 'remote~user'])(
     'refuses the header %s where the proxy asks for that',
     async (name) => {
       const { ask } = await serve();
       const status = async (header: string) =>
-        (await ask({ ...(await as('bob')), 'x-refuse-other-remote-headers': '1', [header]: 'x' })).status;
-      expect([await status(name), await status('Remote-User'), await status('Remotely')]).toEqual([
-        403, 200, 200,
-      ]);
+        (await ask({ ...(await as('bob')), 'x-refuse-other-remote-headers': '1', [header]: '' })).status;
+      expect([await status(name), await status('Remotely')]).toEqual([403, 200]);
     },
   );
 
@@ -224,6 +222,22 @@ describe('a repeat', () => {
     expect(two.log).toMatchObject([{ status: 200, repeat: true }]);
     time += 200;
     expect([(await one.ask(headers)).status, one.log[1].code]).toEqual([401, 'REPLAY']);
+  });
+
+  it("lasts five minutes under nginx's path, and only there", async () => {
+    let time = Date.now();
+    const { ask } = await serve(LOCATIONS, { now: () => time });
+    const [alice, bob] = [await as('alice', 'a'), await as('bob', 'b')];
+    const status = async (headers, path: string) => (await ask(headers, path)).status;
+    expect([await status(alice, '/nginx/auth'), await status(bob, '/nginx/auth')]).toEqual([200, 200]);
+    time += 299_000;
+    expect([await status(alice, '/nginx/auth/admin'), await status(bob, '/nginx/auth/admin')]).toEqual([
+      200, 403,
+    ]);
+    expect(await status(alice, '/auth?/nginx/auth')).toBe(401);
+    time += 2000;
+    expect(await status(alice, '/nginx/auth')).toBe(401);
+    expect(await status({ ...alice, 'x-earlier-status': '200' }, '/nginx/auth')).toBe(503);
   });
 
   it('needs both the id and the token', async () => {
