@@ -1,5 +1,6 @@
 // Keeps a directory that is down from slowing every request.
 import { NegotiateError, hasCode, reasonOf } from '../errors/negotiate-error.js';
+import { ioTimeout } from '../util/io-timeout.js';
 import type { Clock } from '../util/options.js';
 import { isRecent } from '../util/recent.js';
 import { clip } from '../util/text.js';
@@ -22,9 +23,9 @@ export class PartialOutage extends NegotiateError {}
 /** Resolves when `work` settles, or when the time is up. */
 export function waitAtMost(work: Promise<unknown>, milliseconds: number): Promise<void> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, milliseconds);
+    const cancel = ioTimeout(resolve, milliseconds);
     const finish = (): void => {
-      clearTimeout(timer);
+      cancel();
       resolve();
     };
     work.then(finish, finish);
@@ -70,9 +71,9 @@ export class OutageGuard {
 
   async #attempt<T>(work: () => Promise<T>): Promise<T> {
     const started = performance.now();
-    let timer: NodeJS.Timeout | undefined;
+    let cancel: (() => void) | undefined;
     const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => {
+      cancel = ioTimeout(() => {
         reject(unavailable(`it gave no answer within ${this.#timeoutMs} ms`));
       }, this.#timeoutMs);
     });
@@ -97,7 +98,7 @@ export class OutageGuard {
       }
       throw error;
     } finally {
-      clearTimeout(timer);
+      cancel?.();
     }
   }
 }

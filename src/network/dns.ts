@@ -2,6 +2,7 @@ import type { SrvRecord } from 'node:dns';
 import dns, { Resolver } from 'node:dns/promises';
 import { isIP } from 'node:net';
 import { reasonOf } from '../errors/negotiate-error.js';
+import { ioTimeout } from '../util/io-timeout.js';
 import type { Clock } from '../util/options.js';
 import type { ServerAddress } from './address.js';
 import { LookupCache } from './lookup-cache.js';
@@ -110,7 +111,7 @@ export class Dns {
     const { servers, timeoutMs } = this.#settings;
     const resolver = new Resolver({ timeout: Math.ceil(timeoutMs / 4), tries: 3 });
     if (servers !== undefined) resolver.setServers(servers);
-    const timer = setTimeout(() => {
+    const cancelTimeout = ioTimeout(() => {
       resolver.cancel();
     }, timeoutMs);
     try {
@@ -122,7 +123,7 @@ export class Dns {
         `the DNS query for ${name} failed with ${reason === 'ECANCELLED' ? 'ETIMEOUT' : reason}`,
       );
     } finally {
-      clearTimeout(timer);
+      cancelTimeout();
     }
   }
 }

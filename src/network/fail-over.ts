@@ -1,5 +1,6 @@
 // Asks equivalent servers until one answers. It knows no protocol.
 import { isIP } from 'node:net';
+import { ioTimeout } from '../util/io-timeout.js';
 import { addressText, type ServerAddress } from './address.js';
 import { DnsFailure, type Dns } from './dns.js';
 import type { ServerHealth } from './server-health.js';
@@ -56,7 +57,7 @@ function race<T>(
     const stop = (): void => {
       waiting.length = 0;
       clearTimeout(nextTimer);
-      clearTimeout(deadlineTimer);
+      cancelDeadline?.();
       for (const controller of running.keys()) controller.abort();
     };
     const finish = (): void => {
@@ -98,7 +99,8 @@ function race<T>(
       if (!oneAtATime && waiting.length > 0) nextTimer = setTimeout(startNext, headStart);
     };
 
-    const deadlineTimer = setTimeout(stop, Math.max(timeLeft, 1));
+    // An inner race ends with the outer one.
+    const cancelDeadline = outer ? undefined : ioTimeout(stop, timeLeft);
     outer?.addEventListener('abort', stop);
     startNext();
   });

@@ -2,6 +2,7 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'ldapts';
 import { isError, parseAs } from '../../errors/negotiate-error.js';
+import { ioTimeout } from '../../util/io-timeout.js';
 import { FrameReader } from '../../sasl/frame-reader.js';
 import { SealedStream } from '../../sasl/sealed-stream.js';
 import type { BoundSocket } from './connect.js';
@@ -92,12 +93,12 @@ export class Connection {
       const now = performance.now();
       const left =
         Math.min(Math.max(started, this.#heardAt), started + MAX_SILENCES * silenceMs) + silenceMs - now;
-      if (left > 0) timer = setTimeout(check, left);
+      if (left > 0) cancel = ioTimeout(check, left);
       else this.close(`no answer to a search within ${Math.round(now - started)} ms`);
     };
-    let timer = setTimeout(check, silenceMs);
+    let cancel = ioTimeout(check, silenceMs);
     return () => {
-      clearTimeout(timer);
+      cancel();
     };
   }
 }

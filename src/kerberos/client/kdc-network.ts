@@ -117,7 +117,7 @@ export class KdcNetwork implements KdcLink {
 
   async send(realm: string, request: Buffer, options: SendOptions = {}): Promise<Buffer> {
     const deadline = performance.now() + this.#timeoutMs;
-    const plan = { dns: this.#dns, health: this.#health, deadline, oneAtATime: options.once };
+    const plan = { dns: this.#dns, health: this.#health, oneAtATime: options.once };
     const attempt = attemptOf(request, options);
     const round = async (): Promise<Outcome<Buffer>> => {
       let servers: ServerAddress[];
@@ -127,7 +127,9 @@ export class KdcNetwork implements KdcLink {
         if (hasCode(error, 'CONFIG_INVALID')) this.#locator.doubt(realm, []);
         throw error;
       }
-      return failOver(servers, attempt, plan);
+      // DNS cannot have used more than its share, but a busy event loop can.
+      const earliest = performance.now() + this.#timeoutMs * (1 - 2 * DNS_SHARE_OF_TIME);
+      return failOver(servers, attempt, { ...plan, deadline: Math.max(deadline, earliest) });
     };
 
     let outcome = await round();

@@ -1,0 +1,20 @@
+const STEPS = 10;
+
+/**
+ * A time-out for an answer from the network. Returns the function that cancels it. After a busy event loop, a plain
+ * timer fires before the request is written or the answer is read. This one counts steps, and a stall costs only one.
+ */
+export function ioTimeout(onTimeout: () => void, milliseconds: number): () => void {
+  const stepMs = Math.max(1, Math.ceil(milliseconds / STEPS));
+  let stepsLeft = STEPS;
+  let afterReading: NodeJS.Immediate | undefined;
+  const step = (): void => {
+    if (--stepsLeft > 0) timer = setTimeout(step, stepMs);
+    else afterReading = setImmediate(onTimeout);
+  };
+  let timer = setTimeout(step, stepMs);
+  return () => {
+    clearTimeout(timer);
+    clearImmediate(afterReading);
+  };
+}
