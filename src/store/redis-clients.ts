@@ -7,18 +7,27 @@ export interface RedisClient {
 }
 
 export type Send = (command: string, key: string, ...args: string[]) => Promise<unknown>;
+type Method = (...args: unknown[]) => Promise<unknown>;
 
 /** `redis` has these as `.legacy()`, as `legacyMode`, and before version 4. They return nothing, and call back. */
 function usesCallbacks(client: RedisClient & { options?: { legacyMode?: unknown } }): boolean {
   return client.options?.legacyMode === true || ('multi' in client && !('isOpen' in client));
 }
 
+/** Not `call`: ioredis 5 finds no key in an upper-case command, and early versions drop its name when they pipeline. */
+function ioredisSender(client: RedisClient & { options?: { scaleReads?: unknown } }): Send {
+  // GETEX counts as a write, so it goes to the primary: a replica may not have seen a sign-out yet.
+  const get = (client.options?.scaleReads ?? 'master') === 'master' ? 'get' : 'getex';
+  return (command, ...args) => {
+    const method = Reflect.get(client, command === 'GET' ? get : command.toLowerCase()) as Method;
+    return method.apply(client, args);
+  };
+}
+
 /** Raw commands: a client that did not understand an option such as NX would silently drop it. */
 export function senderFor(client: RedisClient): Send {
-  const methods = client as
-    Partial<Record<'call' | 'sendCommand', (...args: unknown[]) => Promise<unknown>>> | null | undefined;
-  const call = methods?.call?.bind(client);
-  if (call !== undefined) return call;
+  const methods = client as Partial<Record<string, Method>> | null | undefined;
+  if (methods?.call !== undefined) return ioredisSender(client);
   const send = methods?.sendCommand?.bind(client);
   if (send === undefined) throw new TypeError('RedisStore needs a client from the redis or ioredis package.');
   if (usesCallbacks(client))

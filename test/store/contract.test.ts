@@ -1,10 +1,11 @@
 // One suite for every store.
 import { randomBytes } from 'node:crypto';
 import { Cluster, Redis } from 'ioredis';
+import { Cluster as Cluster5, Redis as Redis5 } from 'ioredis5';
 import { MemoryStore } from 'negotiate-sso';
 import { RedisStore } from 'negotiate-sso/redis';
 import { createClient, createClientPool, createCluster, createSentinel } from 'redis';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { describeWith } from '../support/needs.js';
 import { until } from '../support/processes.js';
 import { REDIS, startRedis, startRedisCluster, startSentinel } from '../support/redis.js';
@@ -84,6 +85,42 @@ describeWith(REDIS, 'RedisStore', () => {
   });
 
   describe.each([
+    [5, Cluster5],
+    [6, Cluster],
+  ])('on a cluster, ioredis %i', (_, Client) => {
+    it.each([
+      {},
+      { keyPrefix: 'app:' },
+      { enableAutoPipelining: true },
+      { keyPrefix: 'app:', enableAutoPipelining: true },
+      { scaleReads: 'all' },
+    ])("sends each command straight to its key's primary, with %j", async (options) => {
+      const client = new Client([cluster.nodes[0].url], options);
+      onTestFinished(() => client.disconnect());
+      const onAll = async (...command) =>
+        (await Promise.all(cluster.nodes.map((node) => node.cli(...command)))).join('\n');
+      await onAll('config', 'resetstat');
+      const store = new RedisStore(client, { timeoutMs: 10_000 });
+      const use = async (key) => {
+        await store.set('session', key, 'value', 60 * MINUTE);
+        return [
+          await store.get('session', key),
+          await store.take('session', key),
+          await store.addReplayRecord(key, MINUTE),
+        ];
+      };
+      const keys = Array.from({ length: 30 }, newKey);
+      expect(await Promise.all(keys.map(use))).toEqual(keys.map(() => ['value', 'value', true]));
+      expect(await onAll('info', 'errorstats')).not.toContain('MOVED');
+      expect((await onAll('keys', `*${keys[0]}`)).trim()).toBe(
+        `${options.keyPrefix ?? ''}negotiate-sso:v1:replay:${keys[0]}`,
+      );
+      // A plain GET is what ioredis would send to a replica.
+      expect((await onAll('info', 'commandstats')).includes('cmdstat_get:')).toBe(!options.scaleReads);
+    });
+  });
+
+  describe.each([
     ['redis', () => createClient({ url: single.url }).connect()],
     ['ioredis', () => new Redis(single.url)],
     [
@@ -94,6 +131,8 @@ describeWith(REDIS, 'RedisStore', () => {
         return pool;
       },
     ],
+    ['ioredis 5', () => new Redis5(single.url)],
+    ['an ioredis 5 cluster', () => new Cluster5([cluster.nodes[0].url])],
     ['a redis sentinel', connectSentinel],
     ['an ioredis sentinel', () => new Redis({ name: 'main', sentinels: sentinels() })],
     ['a redis cluster', () => createCluster({ rootNodes: [{ url: cluster.nodes[0].url }] }).connect()],
