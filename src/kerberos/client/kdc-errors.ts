@@ -19,6 +19,16 @@ export class UnansweredRequest extends NegotiateError {
   }
 }
 
+/** A KDC checked a proof and found it wrong. */
+class WrongProof extends NegotiateError {}
+
+/** Whether a failed sign-in may have brought the account closer to being locked. */
+export function mayHaveCounted(error: unknown): boolean {
+  return (
+    error instanceof WrongProof || error instanceof UnansweredRequest || !(error instanceof NegotiateError)
+  );
+}
+
 /** A refusal that the client may be able to recover from. */
 class MendableRefusal extends NegotiateError {
   readonly #answer: KrbError;
@@ -134,6 +144,7 @@ export function explainKdcError(
   }
 }
 
-export function wrongPassword(client: Principal): NegotiateError {
-  return new NegotiateError('WRONG_PASSWORD', `The password or key of ${quotePrincipal(client)} is wrong.`);
+export function wrongPassword(client: Principal, foundBy: 'kdc' | 'us' = 'kdc'): NegotiateError {
+  const Refusal = foundBy === 'kdc' ? WrongProof : NegotiateError;
+  return new Refusal('WRONG_PASSWORD', `The password or key of ${quotePrincipal(client)} is wrong.`);
 }

@@ -2,7 +2,9 @@
 // falls to zero after a right password, or once the window has passed since the last wrong one.
 import { hash, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
+import { isDeepStrictEqual } from 'node:util';
+import { NegotiateError } from '../../errors/negotiate-error.js';
+import { mayHaveCounted } from '../../kerberos/client/kdc-errors.js';
 import { askStore, isFirstUse, type Store } from '../../store/store.js';
 import type { Clock } from '../../util/options.js';
 import { durationText } from '../../util/text.js';
@@ -19,12 +21,23 @@ interface Tally {
 }
 
 const NO_TALLY: Tally = { turn: 'first', state: 'idle', wrong: 0, lastWrongAt: 0 };
-/** A lock whose process has died lapses after this. */
-const LOCK_MS = 30_000;
+/** A check needs `outer` and then `inner`. If its process dies they lapse, `inner` first so that both are then free. */
+const LOCKS = {
+  outer: { suffix: '', ttlMs: 30_000 },
+  inner: { suffix: ' inner', ttlMs: 25_000 },
+  recovery: { suffix: ' recovery', ttlMs: 25_000 },
+};
 /** A record outlasts its window, so that the lock named `first` has long gone when it is needed again. */
 const KEPT_BEYOND_WINDOW_MS = 86_400_000;
 const MAX_WAIT_MS = 15_000;
 const POLL_MS = 20;
+/** The pauses between retries grow to this, which takes about five minutes in all. */
+const MAX_RETRY_PAUSE_MS = 60_000;
+
+async function retry(ask: () => Promise<unknown>, pauseMs = POLL_MS): Promise<unknown> {
+  await sleep(pauseMs, undefined, { ref: false });
+  return pauseMs > MAX_RETRY_PAUSE_MS ? ask() : ask().catch(() => retry(ask, pauseMs * 1.25));
+}
 
 /**
  * Runs the checks of one account's password one at a time, across processes. A store's only atomic write is
@@ -36,6 +49,7 @@ export class PasswordLimit {
   readonly #now: Clock;
   /** By key: the last check in line in this process. Only the first in line asks the store. */
   readonly #lines = new Map<string, Promise<unknown>>();
+  readonly #recovering = new Set<string>();
 
   constructor(settings: LimitSettings, store: Store, now: Clock) {
     this.#settings = settings;
@@ -62,12 +76,12 @@ export class PasswordLimit {
     while (performance.now() < deadline) {
       const seen = await this.#read(key);
       if (seen.state === 'idle' && this.#isAtLimit(seen)) throw this.#limitReached(label, seen);
-      if (await isFirstUse(this.#store, hash('sha256', `${key} ${seen.turn}`), LOCK_MS)) {
+      if ((await this.#lock(key, seen, 'outer')) && (await this.#lock(key, seen, 'inner'))) {
         // The lock may be one that has lapsed, so the record can have changed since it was read.
-        const tally = await this.#read(key);
+        const tally = await this.#orRelease(this.#read(key), key, [seen], seen);
         if (tally.turn !== seen.turn) continue;
         if (!this.#isAtLimit(tally)) return tally;
-        await this.#release(key, tally);
+        await this.#orRelease(this.#release(key, [tally], tally), key, [tally], tally);
         throw this.#limitReached(label, tally);
       }
       await sleep(POLL_MS * (0.5 + Math.random()));
@@ -80,24 +94,55 @@ export class PasswordLimit {
 
   async #count<T>(key: string, before: Tally, check: () => Promise<T>): Promise<T> {
     const wrong = this.#wrongIn(before) + 1;
-    const busy: Tally = { turn: before.turn, state: 'busy', wrong, lastWrongAt: this.#now() };
-    await this.#write(key, busy);
+    const busy: Tally = { turn: before.turn, state: 'busy', wrong, lastWrongAt: Math.ceil(this.#now()) };
+    const ours = [before, busy];
+    await this.#orRelease(this.#write(key, busy), key, ours, before);
     let after = NO_TALLY;
     try {
       return await check();
     } catch (error) {
-      // Even without an answer, the KDC may have counted it. An expired password was not a wrong one.
-      after = hasCode(error, 'PASSWORD_EXPIRED') ? before : { ...busy, lastWrongAt: this.#now() };
+      after = mayHaveCounted(error) ? { ...busy, lastWrongAt: this.#now() } : before;
       throw error;
     } finally {
-      // If the lock has lapsed meanwhile, a later check has counted on top of this one, and its record stands.
-      const { turn, wrong: counted } = await this.#read(key);
-      if (turn === busy.turn && counted <= wrong) await this.#release(key, after);
+      await this.#orRelease(this.#release(key, ours, after), key, ours, after);
     }
   }
 
-  async #release(key: string, tally: Tally): Promise<void> {
-    await this.#write(key, { ...tally, turn: randomUUID(), state: 'idle' });
+  #win(key: string, { turn }: Tally, lock: keyof typeof LOCKS): Promise<boolean> {
+    const { suffix, ttlMs } = LOCKS[lock];
+    return isFirstUse(this.#store, hash('sha256', `${key} ${turn}${suffix}`), ttlMs);
+  }
+
+  /** If the store fails, the lock may be ours, or another check's. Winning the later locks proves that no check runs. */
+  async #lock(key: string, seen: Tally, lock: 'outer' | 'inner'): Promise<boolean> {
+    const recover = async (): Promise<void> => {
+      await retry(() => isFirstUse(this.#store, hash('sha256', randomUUID()), 1000));
+      if (lock === 'outer' && !(await this.#win(key, seen, 'inner'))) return;
+      if (await this.#win(key, seen, 'recovery')) await retry(() => this.#release(key, [seen], seen));
+    };
+    return this.#win(key, seen, lock).catch((error: unknown) => {
+      // A store that only refuses writes would otherwise get one more recovery with each attempt.
+      const name = `${key} ${seen.turn} ${lock}`;
+      const forget = (): boolean => this.#recovering.delete(name);
+      if (!this.#recovering.has(name)) recover().then(forget, forget);
+      this.#recovering.add(name);
+      throw error;
+    });
+  }
+
+  /** If the store fails at this step, the account is released as soon as it answers again. */
+  #orRelease<T>(step: Promise<T>, key: string, ours: readonly Tally[], after: Tally): Promise<T> {
+    return step.catch((error: unknown) => {
+      retry(() => this.#release(key, ours, after)).catch(() => undefined);
+      throw error;
+    });
+  }
+
+  /** A record that is not one of `ours` stands: the lock has lapsed, and a later check has counted on top. */
+  async #release(key: string, ours: readonly Tally[], after: Tally): Promise<void> {
+    const found = await this.#read(key);
+    if (!ours.some((tally) => isDeepStrictEqual(tally, found))) return;
+    await this.#write(key, { ...after, turn: randomUUID(), state: 'idle' });
     // Reading the record protects it: stores evict unread records first.
     await this.#read(key);
   }

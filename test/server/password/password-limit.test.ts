@@ -1,9 +1,13 @@
+import { hash } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { MemoryStore, NegotiateError, createAuthenticator } from 'negotiate-sso';
 import { createTestRealm } from 'negotiate-sso/testing';
 import { afterAll, describe, expect, it, vi } from 'vitest';
+import { UnansweredRequest, wrongPassword } from '../../../src/kerberos/client/kdc-errors.js';
+import { parsePrincipal } from '../../../src/kerberos/principal.js';
 import { PasswordLimit } from '../../../src/server/password/password-limit.js';
 import { codeOf, verdictOf } from '../../support/authenticate.js';
+import { startRelay } from '../../support/relay.js';
 
 const realm = await createTestRealm({ users: { alice: { upn: 'a.liddell@example.test' }, bob: {} } });
 const { kdc, close } = await realm.listen();
@@ -77,6 +81,60 @@ describe('passwordLimit', () => {
     expect(writes()).toBe(before);
   });
 
+  it.each(['', 'x\0', 'x'.repeat(1025)])(
+    'neither counts nor clears for a password that is never sent, %#',
+    async (unsent) => {
+      const auth = server({ passwordLimit: { attempts: 2 } });
+      const codes = [];
+      for (const password of ['x', unsent, unsent, 'x', 'password'])
+        codes.push(await codeOf(() => auth.verifyPassword('alice', password)));
+      expect(codes).toEqual([WRONG, WRONG, WRONG, WRONG, LIMITED]);
+    },
+  );
+
+  it.each([
+    ['does not count a check that ends before its proof is sent', 2, RIGHT],
+    ['counts a proof that is sent and not answered', 3, LIMITED],
+  ])('%s', async (_, firstCut, expected) => {
+    const relay = await startRelay('127.0.0.1', Number(kdc.split(':')[1]));
+    const auth = server({ kdc: relay.server, passwordLimit: { attempts: 1 } });
+    relay.alter = (chunk) => (relay.sent.length >= firstCut && relay.cut(), chunk);
+    expect(await codeOf(() => auth.verifyPassword('alice', 'x'))).toBe('KDC_UNREACHABLE');
+    relay.alter = (chunk) => chunk;
+    expect(await codeOf(() => auth.verifyPassword('alice', 'password'))).toBe(expected);
+  });
+
+  // A check makes eight calls: read, two locks, read, write, and then read, write, read.
+  describe.each([0, 1, 2, 3, 4, 5, 6, 7])("when a user's store fails from call %i of a check", (step) => {
+    it.each([true, false])(
+      'frees the account and counts only what was sent (the call lands: %s)',
+      async (lands) => {
+        const store = customStore();
+        let calls = 0;
+        const failing =
+          (method) =>
+          async (...args) => {
+            const call = calls++;
+            if (call < step || call > step + 2) return method(...args);
+            if (lands) await method(...args);
+            throw new Error('timed out');
+          };
+        const flaky = Object.fromEntries(
+          Object.entries(store).map(([name, method]) => [name, failing(method)]),
+        );
+        expect(await codeOf(() => server({ store: flaky }).verifyPassword('alice', 'x'))).toBe(
+          'STORE_UNAVAILABLE',
+        );
+        const others = [server({ store }), server({ store })];
+        const codes = await Promise.all(
+          [0, 1, 0, 1, 0, 1].map((index) => codeOf(() => others[index].verifyPassword('alice', 'x'))),
+        );
+        const left = step < 5 ? 3 : 2;
+        expect([count(codes, WRONG), count(codes, LIMITED)]).toEqual([left, 6 - left]);
+      },
+    );
+  });
+
   it.each([{ attempts: 0 }, { windowSeconds: '5' }, { tries: 3 }, 'yes'])('refuses %j', (passwordLimit) =>
     expect(() => server({ passwordLimit })).toThrow(TypeError),
   );
@@ -92,8 +150,12 @@ describe('the count', () => {
         { id: 'a', label: 'alice' },
         check,
       );
+    const errors = {
+      [WRONG]: wrongPassword(parsePrincipal('alice@CORP.TEST')),
+      KDC_UNREACHABLE: new UnansweredRequest(''),
+    };
     const attempt = (code?) =>
-      codeOf(() => run(async () => code && Promise.reject(new NegotiateError(code, ''))));
+      codeOf(() => run(async () => code && Promise.reject(errors[code] ?? new NegotiateError(code, ''))));
     return { clock, store, run, attempt };
   }
 
@@ -125,6 +187,33 @@ describe('the count', () => {
     finish();
     await hanging;
     expect(await attempt()).toBe(LIMITED);
+  });
+
+  it('does not free the lock of a running check when the store fails for another', async () => {
+    const { store, run, attempt } = counter();
+    let finish;
+    const running = run(() => new Promise((resolve) => (finish = resolve)));
+    await vi.waitUntil(() => finish);
+    const add = vi.spyOn(store, 'addReplayRecord').mockRejectedValueOnce(new Error('timed out'));
+    const set = vi.spyOn(store, 'set');
+    expect(await attempt(WRONG)).toBe('STORE_UNAVAILABLE');
+    await vi.waitUntil(() => add.mock.calls.length === 3);
+    const next = attempt(WRONG);
+    await vi.waitUntil(() => add.mock.calls.length > 6);
+    expect(set).not.toHaveBeenCalled();
+    finish();
+    expect([await running, await next]).toEqual([undefined, WRONG]);
+  });
+
+  it('opens in version 1', async () => {
+    const { clock, store, attempt } = counter();
+    store.set(
+      'session',
+      hash('sha256', 'negotiate-sso wrong passwords a'),
+      `1.abc.idle.1.${clock.time}`,
+      60_000,
+    );
+    expect([await attempt(WRONG), await attempt()]).toEqual([WRONG, LIMITED]);
   });
 
   it.each(['get', 'set', 'addReplayRecord'])(
