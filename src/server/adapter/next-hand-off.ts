@@ -55,12 +55,14 @@ export function watchRequests(): void {
     // This also replaces a value that the client sent.
     request.headers[HAND_OFF_HEADER] = key;
     state.watched.set(key, { response });
+    // Node sets `request.socket` to null when a handler stops reading an upload.
+    const { socket } = request;
     const forget = (): void => {
       state.watched.delete(key);
-      request.socket.off('close', forget);
+      socket.off('close', forget);
     };
     // A pipelined request's response never closes if the connection ends before its turn.
-    if (response.socket === null) request.socket.setMaxListeners(0).once('close', forget);
+    if (response.socket === null) socket.setMaxListeners(0).once('close', forget);
     response.once('close', forget);
   });
 }
