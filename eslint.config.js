@@ -21,10 +21,23 @@ const LAYERS = [
   'directory',
   'headers',
   'client',
-  'server',
+  'server/http',
+  'server/user',
+  'server/records',
+  'server/account',
+  'server/negotiate',
+  'server/password',
+  'server/session',
+  'server/directory',
+  'server/delegation',
+  'server/form',
+  'server/authenticator',
+  'server/mount',
+  'server/node',
   'compat',
   'testing',
   'cli',
+  '../adapters',
 ];
 
 const forbidImports = (files, regex, message) => ({
@@ -42,7 +55,7 @@ function layerOf(file) {
 
 const layerOrder = {
   create: (context) => ({
-    'ImportDeclaration, ExportNamedDeclaration, ExportAllDeclaration, ImportExpression'({ source }) {
+    'ImportDeclaration, ExportNamedDeclaration, ExportAllDeclaration, ImportExpression, TSImportType'({ source }) {
       if (!source?.value?.startsWith('.')) return;
       const own = layerOf(context.filename);
       if (own === LAYERS.length)
@@ -54,7 +67,7 @@ const layerOrder = {
 };
 
 const layering = {
-  files: ['src/*/**/*.ts'],
+  files: ['src/*/**/*.ts', 'adapters/**/*.ts'],
   plugins: { layers: { rules: { order: layerOrder } } },
   rules: { 'layers/order': 'error' },
 };

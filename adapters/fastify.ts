@@ -5,15 +5,16 @@ import type {
   FastifyRequest,
   HookHandlerDoneFunction,
 } from 'fastify';
-import { checkAccess, followVerdict } from '../src/server/access/check-access.js';
-import { groupRule, userRule, type Rule } from '../src/server/access/rules.js';
-import { asError } from '../src/server/adapter/as-error.js';
-import { nodeAuthRequest } from '../src/server/adapter/connection.js';
-import { Mount, type AdapterOptions } from '../src/server/adapter/mount.js';
-import { applyHeaders } from '../src/server/adapter/response-headers.js';
-import type { Answer } from '../src/server/answer.js';
-import type { Identity } from '../src/server/identity.js';
-import type { NodeAuthRequest, ResponseHeaders } from '../src/server/messages.js';
+import { asError } from '../src/errors/negotiate-error.js';
+import type { Answer, ResponseHeaders } from '../src/server/http/answer.js';
+import type { NodeAuthRequest } from '../src/server/http/request.js';
+import { checkAccess, followVerdict } from '../src/server/mount/check-access.js';
+import { Mount, identityIn, type AdapterOptions } from '../src/server/mount/mount.js';
+import { groupRule, userRule, type Rule } from '../src/server/mount/rules.js';
+import { visitOf } from '../src/server/mount/visit.js';
+import { nodeAuthRequest, routeNodeRequest } from '../src/server/node/request.js';
+import { applyHeaders } from '../src/server/node/response-headers.js';
+import type { Identity } from '../src/server/user/identity.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -60,16 +61,11 @@ async function send(request: FastifyRequest, reply: FastifyReply, answer: Answer
 /** In callback style: after an async hook, Fastify would run the handler unless the reply had already been sent. */
 function signIn(mount: Mount): RequestHook {
   return (request, reply, done) => {
-    const { raw, protocol, ip, originalUrl } = request;
+    const { raw, protocol, ip } = request;
     mount
-      .handle(raw, {
-        request: nodeAuthRequest(raw, { secure: protocol === 'https', ip }),
-        target: originalUrl,
-        httpVersion: raw.httpVersion,
-        form: () => ({ stream: raw }),
-      })
+      .handle(raw, routeNodeRequest(raw, nodeAuthRequest(raw, { secure: protocol === 'https', ip }), request))
       .then(async (step) => {
-        request.identity = 'status' in step ? undefined : step.identity;
+        request.identity = identityIn(step);
         if ('status' in step) return send(request, reply, step);
         addHeaders(reply, step.headers);
         done();
@@ -119,7 +115,7 @@ export const negotiate: FastifyPluginCallback<NegotiateOptions> = Object.assign(
 function guardBy(rule: Rule): RequestHook {
   return (request, reply, done) => {
     followVerdict(
-      checkAccess(rule, request.raw, request.identity),
+      checkAccess(rule, visitOf(request.raw), request.identity),
       (refusal) => send(request, reply, refusal),
       done,
     );

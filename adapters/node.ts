@@ -1,20 +1,15 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { checkAccess } from '../src/server/access/check-access.js';
-import { groupRule, userRule, type Rule } from '../src/server/access/rules.js';
-import { nodeAuthRequest } from '../src/server/adapter/connection.js';
-import { Mount, identityIn, type AdapterOptions } from '../src/server/adapter/mount.js';
-import {
-  formOf,
-  sendAnswer,
-  type NodeRequest,
-  type NodeResponse,
-} from '../src/server/adapter/node-response.js';
-import { applyHeaders } from '../src/server/adapter/response-headers.js';
-import { refuseUpgrade, surviveReset, upgradeHeaderLines } from '../src/server/adapter/upgrade.js';
-import { visitOf } from '../src/server/adapter/visit.js';
-import type { Identity } from '../src/server/identity.js';
-import type { NodeAuthRequest } from '../src/server/messages.js';
+import type { NodeAuthRequest } from '../src/server/http/request.js';
+import { checkAccess } from '../src/server/mount/check-access.js';
+import { Mount, identityIn, type AdapterOptions } from '../src/server/mount/mount.js';
+import { groupRule, userRule, type Rule } from '../src/server/mount/rules.js';
+import { visitOf } from '../src/server/mount/visit.js';
+import { nodeAuthRequest, routeNodeRequest, type NodeRequest } from '../src/server/node/request.js';
+import { applyHeaders } from '../src/server/node/response-headers.js';
+import { sendAnswer, type NodeResponse } from '../src/server/node/send-answer.js';
+import { refuseUpgrade, surviveReset, upgradeHeaderLines } from '../src/server/node/upgrade.js';
+import type { Identity } from '../src/server/user/identity.js';
 
 export type { NodeRequest, NodeResponse };
 
@@ -74,28 +69,22 @@ function authRequestOf(req: NodeRequest & { secure?: boolean; ip?: string }): No
 export function negotiate(options: NegotiateOptions = {}): NodeGuard {
   const mount = new Mount(options);
 
-  const guard = async (
-    req: NodeRequest & { body?: unknown },
-    res: NodeResponse,
-  ): Promise<Admitted | undefined> => {
-    const routed = {
-      request: authRequestOf(req),
-      target: req.url ?? '/',
-      httpVersion: req.httpVersion,
-      form: () => formOf(req, req.body),
-    };
-    const step = await mount.handle(req, routed);
+  const guard = async (req: NodeRequest, res: NodeResponse): Promise<Admitted | undefined> => {
+    const step = await mount.handle(
+      req,
+      routeNodeRequest(req, authRequestOf(req), { body: (req as { body?: unknown }).body }),
+    );
     if ('status' in step) {
       await sendAnswer(req, res, step);
       return undefined;
     }
     applyHeaders(res, step.headers);
-    return { identity: step.identity };
+    return { identity: identityIn(step) };
   };
 
   const upgrade: NodeGuard['upgrade'] = async (req, socket) => {
     surviveReset(socket);
-    const result = await mount.authenticate(req, authRequestOf(req));
+    const result = await mount.authenticate(req, { request: authRequestOf(req) });
     if (!('status' in result))
       return { identity: identityIn(result), headerLines: upgradeHeaderLines(result.headers) };
     refuseUpgrade(socket, result.status, result.headers);
@@ -108,7 +97,7 @@ export function negotiate(options: NegotiateOptions = {}): NodeGuard {
 function guardBy(rule: Rule): NodeGuard {
   const guard = async (req: NodeRequest, res: NodeResponse): Promise<Admitted | undefined> => {
     const identity = visitOf(req)?.identity;
-    const refusal = await checkAccess(rule, req, identity);
+    const refusal = await checkAccess(rule, visitOf(req), identity);
     if (refusal === undefined) return { identity };
     await sendAnswer(req, res, refusal);
     return undefined;
@@ -117,7 +106,7 @@ function guardBy(rule: Rule): NodeGuard {
   const upgrade: NodeGuard['upgrade'] = async (req, socket) => {
     surviveReset(socket);
     const identity = visitOf(req)?.identity;
-    const refusal = await checkAccess(rule, req, identity);
+    const refusal = await checkAccess(rule, visitOf(req), identity);
     if (refusal === undefined) return { identity, headerLines: [] };
     refuseUpgrade(socket, refusal.status, {});
     return undefined;

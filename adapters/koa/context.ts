@@ -1,11 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Answer } from '../answer.js';
-import type { RoutedRequest } from '../flow/login-routes.js';
-import type { Identity } from '../identity.js';
-import type { ResponseHeaders } from '../messages.js';
-import { nodeAuthRequest } from './connection.js';
-import { formOf } from './node-response.js';
-import { appendAllButCaching, applyHeaders } from './response-headers.js';
+import type { Answer, ResponseHeaders } from '../../src/server/http/answer.js';
+import type { RoutedRequest } from '../../src/server/http/request.js';
+import { beforeHeaders } from '../../src/server/node/before-headers.js';
+import { nodeAuthRequest, routeNodeRequest } from '../../src/server/node/request.js';
+import { appendAllButCaching, applyHeaders } from '../../src/server/node/response-headers.js';
+import type { Identity } from '../../src/server/user/identity.js';
 
 /** The part of Koa's context that is used here. */
 export interface KoaContext {
@@ -22,24 +21,18 @@ export interface KoaContext {
 }
 
 export function routedKoaRequest(ctx: KoaContext): RoutedRequest {
-  const { req, request, originalUrl, secure, ip } = ctx;
-  return {
-    request: nodeAuthRequest(req, { secure, ip }),
-    target: originalUrl,
-    httpVersion: req.httpVersion,
-    passportHolder: ctx,
-    form: () => formOf(req, (request as { body?: unknown }).body),
-  };
+  const { req, request, originalUrl } = ctx;
+  const { body } = request as { body?: unknown };
+  return { ...routeNodeRequest(req, nodeAuthRequest(req, ctx), { originalUrl, body }), passportHolder: ctx };
 }
 
 /** Koa clears every header before it answers an error. Putting ours on the error could leak them, if it is reused. */
 export function addKoaHeaders({ res }: KoaContext, headers: ResponseHeaders): void {
   applyHeaders(res, headers);
-  const end = res.end.bind(res) as (...args: unknown[]) => ServerResponse;
-  res.end = (...args: unknown[]) => {
-    if (!res.headersSent) appendAllButCaching(res, headers);
-    return end(...args);
-  };
+  if ('set-cookie' in headers || 'www-authenticate' in headers)
+    beforeHeaders(res, () => {
+      appendAllButCaching(res, headers);
+    });
 }
 
 export async function sendKoaAnswer(ctx: KoaContext, answer: Answer): Promise<void> {

@@ -1,10 +1,11 @@
 import type { Middleware, ParameterizedContext } from 'koa';
-import { checkAccess } from '../src/server/access/check-access.js';
-import { groupRule, userRule, type Rule } from '../src/server/access/rules.js';
-import { addKoaHeaders, routedKoaRequest, sendKoaAnswer } from '../src/server/adapter/koa-context.js';
-import { Mount, type AdapterOptions } from '../src/server/adapter/mount.js';
-import type { Identity } from '../src/server/identity.js';
-import type { NodeAuthRequest } from '../src/server/messages.js';
+import type { NodeAuthRequest } from '../../src/server/http/request.js';
+import { checkAccess } from '../../src/server/mount/check-access.js';
+import { Mount, identityIn, type AdapterOptions } from '../../src/server/mount/mount.js';
+import { groupRule, userRule, type Rule } from '../../src/server/mount/rules.js';
+import { visitOf } from '../../src/server/mount/visit.js';
+import type { Identity } from '../../src/server/user/identity.js';
+import { addKoaHeaders, routedKoaRequest, sendKoaAnswer } from './context.js';
 
 declare module 'koa' {
   interface DefaultState {
@@ -36,7 +37,7 @@ export function negotiate(options: NegotiateOptions = {}): Middleware {
   const mount = new Mount(options);
   return async (ctx, next) => {
     const step = await mount.handle(ctx.req, routedKoaRequest(ctx));
-    ctx.state.identity = 'status' in step ? undefined : step.identity;
+    ctx.state.identity = identityIn(step);
     if ('status' in step) return sendKoaAnswer(ctx, step);
     addKoaHeaders(ctx, step.headers);
     await next();
@@ -45,8 +46,7 @@ export function negotiate(options: NegotiateOptions = {}): Middleware {
 
 function guardBy(rule: Rule): Middleware {
   return async (ctx, next) => {
-    const verdict = checkAccess(rule, ctx.req, ctx.state.identity);
-    const refusal = verdict instanceof Promise ? await verdict : verdict;
+    const refusal = await checkAccess(rule, visitOf(ctx.req), ctx.state.identity);
     await (refusal === undefined ? next() : sendKoaAnswer(ctx, refusal));
   };
 }

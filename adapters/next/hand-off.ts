@@ -3,10 +3,10 @@
 import { randomUUID } from 'node:crypto';
 import { subscribe } from 'node:diagnostics_channel';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { MemoryStore } from '../../store/memory.js';
-import { setBounded } from '../../util/recent.js';
-import type { Authenticator } from '../authenticator.js';
-import type { Visit } from './visit.js';
+import type { Authenticator } from '../../src/server/authenticator/authenticator.js';
+import type { Visit } from '../../src/server/mount/visit.js';
+import { MemoryStore } from '../../src/store/memory.js';
+import { setBounded } from '../../src/util/recent.js';
 
 export const HAND_OFF_HEADER = 'x-negotiate-sso-request';
 

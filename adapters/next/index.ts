@@ -1,21 +1,17 @@
 import { createRequire } from 'node:module';
-import { NegotiateError } from '../src/errors/negotiate-error.js';
-import { checkAccess } from '../src/server/access/check-access.js';
-import { groupRule, userRule, type Rule } from '../src/server/access/rules.js';
-import { keepNodeResponsePrivate } from '../src/server/adapter/keep-private.js';
-import {
-  handOffIn,
-  handOver,
-  processStore,
-  watchRequests,
-  type HandOff,
-} from '../src/server/adapter/next-hand-off.js';
-import { recordVisit, visitOf } from '../src/server/adapter/visit.js';
-import { createAuthenticator, type Authenticator } from '../src/server/authenticator.js';
-import type { Identity } from '../src/server/identity.js';
-import type { AuthenticatorOptions } from '../src/server/options.js';
-import { functionOption } from '../src/util/options.js';
-import * as web from './web.js';
+import { NegotiateError } from '../../src/errors/negotiate-error.js';
+import { createAuthenticator, type Authenticator } from '../../src/server/authenticator/authenticator.js';
+import type { AuthenticatorOptions } from '../../src/server/authenticator/options.js';
+import { checkAccess } from '../../src/server/mount/check-access.js';
+import { Mount, identityIn } from '../../src/server/mount/mount.js';
+import { groupRule, userRule, type Rule } from '../../src/server/mount/rules.js';
+import { visitOf } from '../../src/server/mount/visit.js';
+import { keepNodeResponsePrivate } from '../../src/server/node/keep-private.js';
+import type { Identity } from '../../src/server/user/identity.js';
+import { functionOption } from '../../src/util/options.js';
+import { guardRequest, responseFor, routeWebRequest, withHeaders } from '../web/translate.js';
+import { handOffIn, handOver, processStore, watchRequests, type HandOff } from './hand-off.js';
+import type * as web from '../web/index.js';
 
 /** The options of `negotiate`, or an authenticator to share. They are the same as in `negotiate-sso/web`. */
 export type NegotiateOptions = web.NegotiateOptions;
@@ -51,21 +47,28 @@ function passToPage({ headers }: Request): Response {
   return NextResponse.next({ request: { headers } });
 }
 
-/** How a response is kept out of shared caches: not at all, on Node's own response, or by the proxy file's header. */
-type Caching = 'open' | 'enforced' | 'header-only';
+/** Next.js refuses a relative address from the proxy file, and makes this one relative again. */
+function forNext(request: Request, response: Response, cacheControl?: string): Response {
+  const headers = new Headers(response.headers);
+  const location = headers.get('location');
+  if (location !== null) headers.set('location', new URL(location, request.url).href);
+  if (cacheControl !== undefined) headers.set('cache-control', cacheControl);
+  return new Response(response.body, { status: response.status, statusText: response.statusText, headers });
+}
 
 interface Started {
   readonly authenticator: Authenticator;
-  readonly guard: web.WebGuard;
+  readonly mount: Mount;
 }
 
 function start(options: NegotiateOptions): Started {
-  if ('forAdapters' in options) return { authenticator: options, guard: web.negotiate(options) };
-  if (options.authenticator !== undefined)
-    return { authenticator: options.authenticator, guard: web.negotiate(options) };
+  const authenticator = 'forAdapters' in options ? options : options.authenticator;
+  if (authenticator !== undefined)
+    return { authenticator, mount: new Mount(options, { joinsHeaders: true, cachesPublicly: true }) };
+  const { store = processStore() } = options as AuthenticatorOptions;
   // With its prototype, so that inherited options count and a Map is still refused.
   const withStore: unknown = Object.setPrototypeOf(
-    { ...options, store: options.store ?? processStore() },
+    { ...options, store },
     Object.getPrototypeOf(options) as object | null,
   );
   return start(createAuthenticator(withStore as AuthenticatorOptions));
@@ -96,34 +99,22 @@ export function negotiate<NextRequest extends Request = Request>(
 
   return async (request) => {
     // A keytab or a store that was not there yet is tried again at the next request.
-    const { authenticator, guard } = await (starting ??= startOnce()).catch((error: unknown) => {
+    const { authenticator, mount } = await (starting ??= startOnce()).catch((error: unknown) => {
       starting = undefined;
       throw error;
     });
-    let caching: Caching = 'open';
-    const response = await guard(request, async (identity) => {
-      const visit = visitOf(request);
-      const nodeResponse = visit && handOver(request.headers, { visit, authenticator });
-      // This is needed even without sessions: Next.js marks its static pages as public, whoever asked for them.
-      if (identity !== undefined) {
-        caching = nodeResponse ? 'enforced' : 'header-only';
-        if (nodeResponse) keepNodeResponsePrivate(nodeResponse);
-      }
-      return (await handler?.(request, identity)) ?? passToPage(request);
-    });
-    return forNext(request, response, caching);
-  };
-}
+    const step = await mount.handle(request, routeWebRequest(request));
+    if ('status' in step) return forNext(request, await responseFor(request, step));
 
-function forNext(request: Request, response: Response, caching: Caching): Response {
-  const headers = new Headers(response.headers);
-  // The proxy file's Cache-Control replaces the page's own, such as the `no-store` of a dynamic page.
-  if (caching === 'enforced' && headers.get('cache-control') === 'private') headers.delete('cache-control');
-  if (caching === 'header-only') headers.set('cache-control', 'private, no-store');
-  // Next.js refuses a relative address from the proxy file, and makes this one relative again.
-  const location = headers.get('location');
-  if (location !== null) headers.set('location', new URL(location, request.url).href);
-  return new Response(response.body, { status: response.status, statusText: response.statusText, headers });
+    const visit = visitOf(request);
+    const nodeResponse = visit && handOver(request.headers, { visit, authenticator });
+    const { 'cache-control': isPrivate, ...others } = step.headers;
+    if (isPrivate && nodeResponse) keepNodeResponsePrivate(nodeResponse);
+    const response = (await handler?.(request, identityIn(step))) ?? passToPage(request);
+    if (!isPrivate || nodeResponse) return forNext(request, withHeaders(response, others));
+    // The proxy file's Cache-Control replaces the page's own, which may have been `no-store`.
+    return forNext(request, withHeaders(response, step.headers), 'private, no-store');
+  };
 }
 
 async function requireHandOff(): Promise<HandOff> {
@@ -161,17 +152,12 @@ export async function getAuthenticator(): Promise<Authenticator> {
   return (await requireHandOff()).authenticator;
 }
 
-function guardBy(rule: Rule, webGuard: web.WebGuard): NextGuard {
-  const guard = (...[request, handler]: Parameters<NextGuard>): Promise<Response> => {
-    const visit = handOffIn(request.headers)?.visit;
-    if (visit !== undefined) recordVisit(request, visit);
-    return webGuard(request, handler);
-  };
+function guardBy(rule: Rule): NextGuard {
+  const guard = (...[request, handler]: Parameters<NextGuard>): Promise<Response> =>
+    guardRequest(rule, request, handler, handOffIn(request.headers)?.visit);
   const allows = async (): Promise<boolean> => {
     const visit = handOffIn(await nextHeaders())?.visit;
-    const request = {};
-    if (visit !== undefined) recordVisit(request, visit);
-    return (await checkAccess(rule, request, visit?.identity)) === undefined;
+    return (await checkAccess(rule, visit, visit?.identity)) === undefined;
   };
   return Object.assign(guard, { allows });
 }
@@ -191,7 +177,7 @@ function guardBy(rule: Rule, webGuard: web.WebGuard): NextGuard {
  * export const GET = (request: Request) => admins(request, () => new Response('Welcome'));
  */
 export function requireGroup(...groups: string[]): NextGuard {
-  return guardBy(groupRule(groups), web.requireGroup(...groups));
+  return guardBy(groupRule(groups));
 }
 
 /**
@@ -208,5 +194,5 @@ export function requireGroup(...groups: string[]): NextGuard {
  * export const GET = (request: Request) => payroll(request, () => new Response('Welcome'));
  */
 export function requireUser(...users: string[]): NextGuard {
-  return guardBy(userRule(users), web.requireUser(...users));
+  return guardBy(userRule(users));
 }

@@ -1,13 +1,12 @@
 // Passport runs on Express, and on Koa through koa-passport, which imitates a few members of Express's objects.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Answer } from '../answer.js';
-import type { RoutedRequest } from '../flow/login-routes.js';
-import type { Identity } from '../identity.js';
-import type { ResponseHeaders } from '../messages.js';
-import { routedExpressRequest, type ExpressRequest } from './express-request.js';
-import { addKoaHeaders, routedKoaRequest, sendKoaAnswer, type KoaContext } from './koa-context.js';
-import { sendAnswer } from './node-response.js';
-import { applyHeaders } from './response-headers.js';
+import type { Answer, ResponseHeaders } from '../../src/server/http/answer.js';
+import type { RoutedRequest } from '../../src/server/http/request.js';
+import { routeNodeRequest } from '../../src/server/node/request.js';
+import { applyHeaders } from '../../src/server/node/response-headers.js';
+import { sendAnswer } from '../../src/server/node/send-answer.js';
+import type { Identity } from '../../src/server/user/identity.js';
+import { addKoaHeaders, routedKoaRequest, sendKoaAnswer, type KoaContext } from '../koa/context.js';
 
 /** What Express and koa-passport both have. */
 interface PassportResponse {
@@ -15,7 +14,8 @@ interface PassportResponse {
   end(): unknown;
 }
 
-export type PassportRequest = ExpressRequest & {
+export type PassportRequest = IncomingMessage & {
+  identity?: Identity | undefined;
   res?: PassportResponse;
   ctx?: Partial<KoaContext>;
   user?: unknown;
@@ -57,7 +57,7 @@ function expressHost(req: PassportRequest, res: PassportResponse & ServerRespons
     nodeRequest: req,
     nodeResponse: res,
     res,
-    routed: routedExpressRequest(req),
+    routed: routeNodeRequest(req),
     addHeaders(headers) {
       applyHeaders(res, headers);
     },

@@ -1,22 +1,20 @@
 import type { Request, Response } from 'express';
 import passportStrategy from 'passport-strategy';
-import { NegotiateError } from '../src/errors/negotiate-error.js';
-import { valuesOf } from '../src/headers/values.js';
-import { refuse } from '../src/server/access/check-access.js';
-import { asError } from '../src/server/adapter/as-error.js';
-import { beforeHeaders } from '../src/server/adapter/before-headers.js';
-import { Mount, type AdapterOptions } from '../src/server/adapter/mount.js';
-import { hostOf, type PassportHost, type PassportRequest } from '../src/server/adapter/passport-host.js';
-import { visitOf } from '../src/server/adapter/visit.js';
-import { pageAnswer, type Answer } from '../src/server/answer.js';
-import { escapeHtml } from '../src/server/escape-html.js';
-import type { Identity } from '../src/server/identity.js';
-import type { ResponseHeaders } from '../src/server/messages.js';
-import { booleanOption } from '../src/util/options.js';
-import { clip } from '../src/util/text.js';
+import { NegotiateError, asError } from '../../src/errors/negotiate-error.js';
+import { valuesOf } from '../../src/headers/values.js';
+import type { Answer } from '../../src/server/http/answer.js';
+import { refuse } from '../../src/server/mount/check-access.js';
+import { declineOrAnswer, type Decline } from '../../src/server/mount/decline.js';
+import { Mount, type AdapterOptions } from '../../src/server/mount/mount.js';
+import { visitOf } from '../../src/server/mount/visit.js';
+import { beforeHeaders } from '../../src/server/node/before-headers.js';
+import type { Identity } from '../../src/server/user/identity.js';
+import { booleanOption } from '../../src/util/options.js';
+import { clip } from '../../src/util/text.js';
+import { hostOf, type PassportHost, type PassportRequest } from './host.js';
 
 // The guards for Express. They also bring the declaration of `req.identity`.
-export { requireGroup, requireUser } from './express.js';
+export { requireGroup, requireUser } from '../express.js';
 
 /**
  * Ends a verify function. Call `done(null, user)` to sign the user in, `done(null, false)` to answer 403, or
@@ -54,25 +52,20 @@ function challengeIfUnauthorized(
   });
 }
 
-/** A 401 whose page redirects to `address`. Only a browser that cannot sign in shows it. */
-function pageLeadingTo(address: string, headers: ResponseHeaders): Answer {
-  const link = escapeHtml(address);
-  const html = `<!doctype html><meta http-equiv="refresh" content="0; url=${link}"><title>Sign in</title><a href="${link}">Sign in</a>\n`;
-  return pageAnswer(401, html, headers);
-}
-
-/**
- * A browser signs in only after a 401, so Passport's redirect becomes a 401 whose page leads to the same address.
- * A browser that can sign in never shows that page. Later strategies in a list still get their turn first.
- */
-function challengeInsteadOfRedirect(req: PassportRequest, host: PassportHost, address: string): void {
+/** Only a redirect tells us that the later strategies in a list have failed too, and Passport offers no hook for it. */
+function sendInsteadOfRedirect(
+  req: PassportRequest,
+  host: PassportHost,
+  address: unknown,
+  answer: Answer,
+): void {
   const { res } = host;
   const userBefore = req.user;
   const redirect = res.redirect.bind(res);
   res.redirect = (...args: unknown[]) => {
     // Once a later strategy has signed someone in, a redirect is the application's own.
     if (args.length !== 1 || args[0] !== address || req.user !== userBefore) redirect(...args);
-    else host.send(pageLeadingTo(address, {})).catch(() => host.nodeResponse.destroy());
+    else host.send(answer).catch(() => host.nodeResponse.destroy());
   };
 }
 
@@ -150,65 +143,51 @@ export class NegotiateStrategy extends passportStrategy.Strategy {
 
   private async run(req: Request, failureRedirect: string | undefined): Promise<void> {
     const host = hostOf(req as PassportRequest);
+    const refuseWith = async (answer: Answer, info?: object): Promise<void> => {
+      const refusal = declineOrAnswer(answer, host.routed.request, failureRedirect);
+      if ('content' in refusal) await host.send(refusal);
+      else this.decline(req as PassportRequest, host, refusal, { failureRedirect, info });
+    };
     const step = await this.mount.handle(host.nodeRequest, host.routed);
-    if ('status' in step) return this.refuse(req as PassportRequest, host, step, failureRedirect);
-    const { identity } = step;
-    if (identity === undefined) {
+    if ('status' in step) return refuseWith(step);
+    if (step.outcome === 'anonymous') {
       this.pass();
       return;
     }
-    host.addHeaders(step.headers);
+    const { identity, headers } = step;
+    host.addHeaders(headers);
     await this.verify(req, identity, (error, user, info) => {
       if (error) this.error(asError(error));
       else if (user) {
         host.setIdentity(identity);
         this.success(user, info);
-      } else this.refuseUnknownUser(host, identity, failureRedirect, info);
+      } else {
+        const message = `${clip(identity.name)} signed in, but the verify function of NegotiateStrategy returned no user.`;
+        const answer = refuse(
+          new NegotiateError('ACCESS_DENIED', message),
+          identity,
+          visitOf(host.nodeRequest),
+        );
+        refuseWith(answer, info).catch((thrown: unknown) => {
+          this.error(asError(thrown));
+        });
+      }
     });
   }
 
-  private refuseUnknownUser(
-    host: PassportHost,
-    identity: Identity,
-    failureRedirect?: string,
-    info?: object,
-  ): void {
-    const message = `${clip(identity.name)} signed in, but the verify function of NegotiateStrategy returned no user.`;
-    const answer = refuse(new NegotiateError('ACCESS_DENIED', message), identity, visitOf(host.nodeRequest));
-    if (answer.hook === undefined || failureRedirect !== undefined) this.fail(info, 403);
-    else
-      host.send(answer).catch((error: unknown) => {
-        this.error(asError(error));
-      });
-  }
-
-  private async refuse(
+  private decline(
     req: PassportRequest,
     host: PassportHost,
-    answer: Answer,
-    failureRedirect?: string,
-  ): Promise<void> {
-    const { status, headers, refusal, hook } = answer;
-    // Another strategy or a redirect must not interrupt a handshake, or make an outage look like bad credentials.
-    const isMidHandshake = refusal?.outcome === 'challenge' && refusal.midHandshake;
-    if (isMidHandshake && failureRedirect !== undefined)
-      return host.send(pageLeadingTo(failureRedirect, headers));
-    const hasOwnPage = refusal === undefined || (hook !== undefined && failureRedirect === undefined);
-    if (hasOwnPage || isMidHandshake || status === 503) return host.send(answer);
-    if (status === 403) {
-      host.addHeaders(headers);
-      this.fail(403);
-      return;
-    }
-
-    const { 'www-authenticate': ours, ...cookies } = headers;
-    host.addHeaders(cookies);
+    { status, headers, insteadOfRedirect }: Decline,
+    { failureRedirect, info }: { failureRedirect?: string; info?: object },
+  ): void {
+    if (insteadOfRedirect) sendInsteadOfRedirect(req, host, failureRedirect, insteadOfRedirect);
+    const { 'www-authenticate': ours, ...others } = headers;
+    const hasChallenge = status === 401 && ours !== undefined;
+    host.addHeaders(hasChallenge ? others : headers);
     // Passport replaces the header with the challenges that it is given, so those already set go along.
     const challenges = [...valuesOf(host.nodeResponse.getHeader('www-authenticate')), ...valuesOf(ours)];
-    if (ours !== undefined) challengeIfUnauthorized(req, host, challenges);
-    if (ours !== undefined && failureRedirect !== undefined && refusal.outcome === 'challenge')
-      challengeInsteadOfRedirect(req, host, failureRedirect);
-    if (ours === undefined || failureRedirect !== undefined) this.fail(401);
-    else this.fail(challenges.join(', '), 401);
+    if (hasChallenge) challengeIfUnauthorized(req, host, challenges);
+    this.fail(hasChallenge && failureRedirect === undefined ? challenges.join(', ') : info, status);
   }
 }

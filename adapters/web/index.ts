@@ -1,14 +1,8 @@
-import { valuesOf } from '../src/headers/values.js';
-import { checkAccess } from '../src/server/access/check-access.js';
-import { groupRule, userRule, type Rule } from '../src/server/access/rules.js';
-import { keepFetchHeadersPrivate } from '../src/server/adapter/keep-private.js';
-import { Mount, type AdapterOptions } from '../src/server/adapter/mount.js';
-import { asksForPrivate, headerLines } from '../src/server/adapter/response-headers.js';
-import { visitOf } from '../src/server/adapter/visit.js';
-import type { Answer } from '../src/server/answer.js';
-import type { RoutedRequest } from '../src/server/flow/login-routes.js';
-import type { Identity } from '../src/server/identity.js';
-import type { AuthRequest, ResponseHeaders } from '../src/server/messages.js';
+import type { AuthRequest } from '../../src/server/http/request.js';
+import { Mount, identityIn, type AdapterOptions } from '../../src/server/mount/mount.js';
+import { groupRule, userRule, type Rule } from '../../src/server/mount/rules.js';
+import type { Identity } from '../../src/server/user/identity.js';
+import { guardRequest, responseFor, routeWebRequest, withHeaders } from './translate.js';
 
 /**
  * The request that `challenge` and `onFailure` get: the `Request` itself, or its parts together with a
@@ -49,50 +43,6 @@ export type WebGuard = (
   connection?: ClientConnection,
 ) => Promise<Response>;
 
-/** A copy, since a response's headers may be immutable, or the response shared between users. */
-function withHeaders(response: Response, ours: ResponseHeaders, status = response.status): Response {
-  const lines = headerLines(ours);
-  // A runtime's own response to a WebSocket upgrade cannot be copied.
-  if ((lines.length === 0 && status === response.status) || status < 200) return response;
-  // Our headers come first, so that a sign-out cookie from the handler overrides ours.
-  const headers = new Headers([...lines, ...response.headers]);
-  if (asksForPrivate(ours)) keepFetchHeadersPrivate(headers);
-  return new Response(response.body, {
-    status,
-    statusText: status === response.status ? response.statusText : '',
-    headers,
-  });
-}
-
-/** `Headers` joins challenges into one line, and Chromium then sees none of them; so it is offered only the first. */
-function readableBy(request: Request, headers: ResponseHeaders): ResponseHeaders {
-  const challenges = valuesOf(headers['www-authenticate']);
-  const isChromium = request.headers.get('user-agent')?.includes('Chrome/') === true;
-  return isChromium && challenges.length > 1
-    ? { ...headers, 'www-authenticate': challenges.slice(0, 1) }
-    : headers;
-}
-
-function routedWebRequest(request: Request, connection: ClientConnection | undefined): RoutedRequest {
-  const { method, url, headers } = request;
-  return {
-    request:
-      connection === undefined
-        ? request
-        : { method, url, headers, secure: connection.secure, ip: connection.ip },
-    target: url.replace(/^[^/]*\/\/[^/]*/, ''),
-    form: () => ({ stream: request.body }),
-  };
-}
-
-async function responseFor(request: Request, answer: Answer): Promise<Response> {
-  const { status, headers, content, hook } = answer;
-  const page =
-    ((await hook?.(request, visitOf(request)?.identity)) as Response | undefined) ??
-    new Response(content.text, { status, headers: content.headers });
-  return withHeaders(page, readableBy(request, headers), status);
-}
-
 /**
  * Creates a guard that signs users in with Kerberos, for Fetch API handlers such as those of Hono, Bun and Deno.
  *
@@ -106,20 +56,16 @@ async function responseFor(request: Request, answer: Answer): Promise<Response> 
  * export const handle = (request: Request) => guard(request, (identity) => Response.json({ hello: identity?.name }));
  */
 export function negotiate(options: NegotiateOptions = {}): WebGuard {
-  const mount = new Mount(options);
+  const mount = new Mount(options, { joinsHeaders: true });
   return async (request, handler, connection) => {
-    const step = await mount.handle(request, routedWebRequest(request, connection));
+    const step = await mount.handle(request, routeWebRequest(request, connection));
     if ('status' in step) return responseFor(request, step);
-    return withHeaders(await handler(step.identity), step.headers);
+    return withHeaders(await handler(identityIn(step)), step.headers);
   };
 }
 
 function guardBy(rule: Rule): WebGuard {
-  return async (request, handler) => {
-    const identity = visitOf(request)?.identity;
-    const refusal = await checkAccess(rule, request, identity);
-    return refusal === undefined ? handler(identity) : responseFor(request, refusal);
-  };
+  return (request, handler) => guardRequest(rule, request, handler);
 }
 
 /**

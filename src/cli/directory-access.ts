@@ -9,7 +9,7 @@ import { clientFromKeytab } from '../kerberos/client/sign-in.js';
 import type { KeytabEntry } from '../kerberos/keytab/codec.js';
 import { quotePrincipal, type Principal } from '../kerberos/principal.js';
 import { parseAddress, type ServerAddress } from '../network/address.js';
-import { accountIn } from '../server/directory/service-directory.js';
+import { chooseAccount, ownServices } from '../server/account/account-name.js';
 import { CommandError } from './failure.js';
 import type { System } from './system.js';
 
@@ -31,11 +31,7 @@ export async function signInForDirectory(
   entries: readonly KeytabEntry[],
   account: Principal | undefined,
 ): Promise<KerberosClient> {
-  const own =
-    entries.find(({ principal }) => principal.components[0]?.toUpperCase() === 'HTTP') ?? entries[0];
-  if (own === undefined)
-    throw new NegotiateError('KEYTAB_NO_USABLE_KEY', 'The keytab is empty: it holds no keys.');
-  const name = accountIn(entries, { account: account && { principal: account } }, own.principal);
+  const name = chooseAccount(entries, ownServices(entries)[0], { name: account && { principal: account } });
   try {
     return await clientFromKeytab(environment, name, () => entries);
   } catch (error) {

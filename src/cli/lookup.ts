@@ -10,7 +10,7 @@ import { signInForDirectory, withDirectory, type DirectoryFlags } from './direct
 import { CommandError, asRefusal } from './failure.js';
 import { readKeytab } from './input/keytab.js';
 import { ConfiguredKdcs, cachedUser, type KdcFlags } from './kdc-access.js';
-import { parseAccountName } from './names.js';
+import { parseAccountFlag } from './names.js';
 import { table, type Report } from './output.js';
 import type { System } from './system.js';
 
@@ -73,7 +73,7 @@ async function ask(directory: Directory, { query, sid, names }: Question): Promi
 async function signIn(flags: LookupFlags, system: System): Promise<KerberosClient> {
   const kdc = new ConfiguredKdcs(flags, { searchesDns: true });
   const environment = { kdc, now: system.now, allowRc4: true };
-  const account = flags.account === undefined ? undefined : parseAccountName(flags.account);
+  const account = flags.account === undefined ? undefined : parseAccountFlag(flags.account);
   if (flags.keytab === undefined && account === undefined) {
     const user = await cachedUser(environment).catch(asRefusal);
     if (!(user instanceof Error)) return user;

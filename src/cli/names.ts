@@ -8,6 +8,7 @@ import {
   quotePrincipal,
   type Principal,
 } from '../kerberos/principal.js';
+import { parseAccountName } from '../kerberos/spellings.js';
 import { clip } from '../util/text.js';
 import { CommandError } from './failure.js';
 import { shellWord } from './output.js';
@@ -58,9 +59,9 @@ export function parseServiceFlag(text: string): Principal {
 }
 
 /** `websvc`, `CORP\websvc` or `websvc@corp.test`. Active Directory's realms are in upper case. */
-export function parseAccountName(text: string): Principal {
+export function parseAccountFlag(text: string): Principal {
   refuseSlips('--account', text);
-  const account = parsePrincipal(text.replace(/^[^\\/@]+\\(?![\\/@])/, ''));
+  const account = parseAccountName(text).principal;
   return { ...account, realm: account.realm.toUpperCase() };
 }
 

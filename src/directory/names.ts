@@ -1,4 +1,5 @@
 // Names of users and groups, as people write them.
+import { splitName } from '../kerberos/spellings.js';
 import type { DirectoryName } from './directory.js';
 
 /** Active Directory's limit for `sAMAccountName` is 256, and DNS's for a domain is 255. */
@@ -16,10 +17,9 @@ export const sameIgnoringCase = (a: string, b: string): boolean =>
 /** Reads `account` and `DOMAIN\account`, and `account@domain` for a user. A group's name may hold an `@`. */
 export function parseName(text: string, kind: DirectoryName['kind']): DirectoryName | undefined {
   if (text !== text.trim() || text.length > MAX_NAME_LENGTH || /[\p{Cc}\p{Cs}]/u.test(text)) return undefined;
-  const form = kind === 'group' ? /^(?:([^\\]+)\\)?([^\\]+)$/ : /^(?:([^\\@]+)\\)?([^\\@]+)(?:@([^\\@]+))?$/;
-  const [, prefix, account, suffix] = form.exec(text) ?? [];
-  if (account === undefined || (prefix !== undefined && suffix !== undefined)) return undefined;
-  return { kind, domain: prefix ?? suffix, account };
+  const { domain, account, suffix } = splitName(text, kind) ?? {};
+  if (account === undefined || (domain !== undefined && suffix !== undefined)) return undefined;
+  return { kind, domain: domain ?? suffix, account };
 }
 
 export const nameText = ({ domain, account }: DirectoryName): string =>

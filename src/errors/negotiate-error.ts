@@ -105,6 +105,13 @@ export function isError(value: unknown): value is Error {
   return value instanceof Error || types.isNativeError(value);
 }
 
+/** `next(undefined)` or `destroy(undefined)` would go on as if nothing had failed, so always pass an Error. */
+export function asError(thrown: unknown): Error {
+  return isError(thrown)
+    ? thrown
+    : new Error('Something that is not an Error was thrown.', { cause: thrown });
+}
+
 /** The system's code for an I/O error (`ENOENT`), or else the message. */
 export function reasonOf(error: unknown): string {
   if (!isError(error)) return 'unknown error';

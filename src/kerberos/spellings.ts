@@ -3,18 +3,35 @@ import { hasCode } from '../errors/negotiate-error.js';
 import { unwrapValue } from '../util/environment.js';
 import { badName, parsePrincipal, type Principal } from './principal.js';
 
-/** Splits `CORP\websvc`. In Kerberos's own syntax a backslash is an escape, and that would read as `CORPwebsvc`. */
-export function splitDomain(text: string): { domain: string; account: string } | undefined {
-  const [, domain, account] = /^([^\\/@]+)\\([^\\/@]+(?:@[^\\/@]+)?)$/.exec(text) ?? [];
-  return domain === undefined || account === undefined ? undefined : { domain, account };
+/** An account as it was written, before a keytab has said which realm is meant. */
+export interface AccountName {
+  readonly principal: Principal;
+  readonly domain?: string;
+}
+
+/** Splits `CORP\alice` and `alice@corp.test`. A group has no suffix, so its name may hold an `@`. */
+export function splitName(
+  text: string,
+  kind: 'user' | 'group' = 'user',
+): { domain?: string; account: string; suffix?: string } | undefined {
+  const form = kind === 'group' ? /^(?:([^\\]+)\\)?([^\\]+)$/ : /^(?:([^\\@]+)\\)?([^\\@]+)(?:@([^\\@]+))?$/;
+  const [, domain, account, suffix] = form.exec(text) ?? [];
+  return account === undefined ? undefined : { domain, account, suffix };
+}
+
+/** In Kerberos's own syntax a backslash is an escape, and `CORP\websvc` would read as `CORPwebsvc`. */
+export function parseAccountName(text: string): AccountName {
+  const domain = text.includes('/') ? undefined : splitName(text)?.domain;
+  return { principal: parsePrincipal(domain === undefined ? text : text.slice(domain.length + 1)), domain };
 }
 
 /** Parses the name to sign in as. Nothing is corrected, because the caller may treat the text as who signed in. */
 export function parseClientName(text: string): Principal {
   if (unwrapValue(text) !== text) throw badName(text, 'it has quotes or white space around it');
-  if (splitDomain(text) !== undefined)
+  const { principal, domain } = parseAccountName(text);
+  if (domain !== undefined)
     throw badName(text, 'a backslash does not separate a domain here. Write it as name@REALM');
-  return parsePrincipal(text);
+  return principal;
 }
 
 /** Sentences to add where a name was not found, about what is easy to overlook in it. */

@@ -7,7 +7,7 @@ const FRESH_MS = 60_000;
 const PATIENCE_MS = 250;
 const MAX_NAMES = 1000;
 
-interface Entry<T> {
+interface CachedLookup<T> {
   readonly value: T;
   /** When it was last looked up, with or without success. `doubt` clears it. */
   askedAt: number | undefined;
@@ -16,7 +16,7 @@ interface Entry<T> {
 /** Answers from DNS. Concurrent callers share one look-up, and the last good answer outlives a failed one. */
 export class LookupCache<T> {
   readonly #now: Clock;
-  readonly #entries = new Map<string, Entry<T>>();
+  readonly #entries = new Map<string, CachedLookup<T>>();
   readonly #running = new Map<string, Promise<T>>();
 
   constructor(now: Clock) {

@@ -1,8 +1,6 @@
 import { Duplex } from 'node:stream';
-import { isError } from '../errors/negotiate-error.js';
+import { asError } from '../errors/negotiate-error.js';
 import type { SecurityLayer } from './security-layer.js';
-
-const asError = (thrown: unknown): Error => (isError(thrown) ? thrown : new Error(String(thrown)));
 
 /** A connection inside a security layer. Any fault destroys both the stream and the connection. */
 export class SealedStream extends Duplex {

@@ -1,11 +1,11 @@
-interface Entry {
+interface StoredRecord {
   readonly value: string;
   readonly expiresAt: number;
 }
 
 /** A key, a map entry and the object above. */
 const ENTRY_OVERHEAD_BYTES = 256;
-const sizeOf = ({ value }: Entry): number => value.length + ENTRY_OVERHEAD_BYTES;
+const sizeOf = ({ value }: StoredRecord): number => value.length + ENTRY_OVERHEAD_BYTES;
 
 /**
  * Records within a budget of bytes. Those that were never read go first, so a client that signs in over and over
@@ -14,11 +14,11 @@ const sizeOf = ({ value }: Entry): number => value.length + ENTRY_OVERHEAD_BYTES
 export class RecordTable {
   readonly #maxBytes: number;
   /** Each map is oldest first. */
-  readonly #unread = new Map<string, Entry>();
-  readonly #read = new Map<string, Entry>();
+  readonly #unread = new Map<string, StoredRecord>();
+  readonly #read = new Map<string, StoredRecord>();
   #bytes = 0;
   #readBytes = 0;
-  #sweeping: Iterator<[string, Entry]> | undefined;
+  #sweeping: Iterator<[string, StoredRecord]> | undefined;
 
   constructor(maxBytes: number) {
     this.#maxBytes = maxBytes;
@@ -64,7 +64,7 @@ export class RecordTable {
     }
   }
 
-  *#entries(): Iterator<[string, Entry]> {
+  *#entries(): Iterator<[string, StoredRecord]> {
     yield* this.#unread;
     yield* this.#read;
   }
@@ -83,7 +83,7 @@ export class RecordTable {
     }
   }
 
-  #remove(key: string): Entry | undefined {
+  #remove(key: string): StoredRecord | undefined {
     const entry = this.#read.get(key) ?? this.#unread.get(key);
     if (entry === undefined) return undefined;
     this.#bytes -= sizeOf(entry);

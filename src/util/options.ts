@@ -24,6 +24,17 @@ export function checkKeys(options: unknown, known: readonly string[], name: stri
   }
 }
 
+/** Reads an option that is `false`, `true` or an object of settings. Returns undefined if it is off. */
+export function featureOptions<Options extends object>(
+  option: boolean | Options | undefined,
+  known: readonly (keyof Options & string)[],
+  name: string,
+): Partial<Options> | undefined {
+  if (typeof option === 'boolean' || option === undefined) return option ? {} : undefined;
+  checkKeys(option, known, name);
+  return option;
+}
+
 export function booleanOption(value: unknown, name: string, fallback = false): boolean {
   if (value === undefined) return fallback;
   if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`);

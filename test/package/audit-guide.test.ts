@@ -18,12 +18,12 @@ it.each(rows)('$name is in its file, and has its test', ({ name, source, title, 
   expect(read(test)).toContain(title.replaceAll('\\', ''));
 });
 
-it('lists every check of the acceptor, the PAC and the entry rules', () => {
+it('lists every check of the acceptor, the PAC and admission', () => {
   const inFolder = (folder: string) => readdirSync(join(ROOT, folder)).map((file) => `${folder}/${file}`);
   const checks = [
     ...inFolder('src/gss/krb5/acceptor'),
     ...inFolder('src/pac'),
-    'src/server/entry-rules.ts',
+    'src/server/authenticator/admission.ts',
   ].flatMap((file) => [...read(file).matchAll(/function (check[A-Z]\w*)/g)].map(([, name]) => name));
   expect(checks.length).toBeGreaterThan(10);
   expect(rows.map(({ name }) => name)).toEqual(expect.arrayContaining(checks));

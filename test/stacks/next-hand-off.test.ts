@@ -1,12 +1,7 @@
 // The hand-off watches every server in its process, so it cannot share a quick run's worker.
 import { connect } from 'node:net';
 import { expect, it, vi } from 'vitest';
-import {
-  HAND_OFF_HEADER,
-  handOffIn,
-  handOver,
-  watchRequests,
-} from '../../src/server/adapter/next-hand-off.js';
+import { HAND_OFF_HEADER, handOffIn, handOver, watchRequests } from '../../adapters/next/hand-off.js';
 import { serve } from '../support/http.js';
 
 const UPLOAD = 'POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n5\r\nhello\r\n';

@@ -7,6 +7,3 @@ process.env.KRB5_CONFIG = new URL('../fixtures/offline-krb5.conf', import.meta.u
 process.env.KRB5CCNAME = 'FILE:/nonexistent/ccache';
 delete process.env.KRB5_KTNAME;
 delete process.env.KRB5_CLIENT_KTNAME;
-
-// A quick run's files share a process, and one file's guards must not be looked up in the next one's directory.
-delete process[Symbol.for('negotiate-sso.early-names.1')];

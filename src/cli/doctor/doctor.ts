@@ -7,7 +7,7 @@ import { CommandError, asRefusal } from '../failure.js';
 import { readKeytab } from '../input/keytab.js';
 import { readToken, type TokenSource } from '../input/token.js';
 import { ConfiguredKdcs, cachedUser, type KdcFlags } from '../kdc-access.js';
-import { parseAccountName, parseServiceFlag } from '../names.js';
+import { parseAccountFlag, parseServiceFlag } from '../names.js';
 import type { Colour, Line, Report } from '../output.js';
 import type { System } from '../system.js';
 import { failWith, skip, type Check, type Surroundings } from './check.js';
@@ -139,7 +139,7 @@ export async function doctor(flags: DoctorFlags, system: System): Promise<Report
   if (flags.keytab === '-' && (flags.file ?? flags.token) === '-')
     throw new CommandError('USAGE', 'Standard input can hold the keytab or the token, not both.');
   const url = flags.url === undefined ? undefined : parseUrl(flags.url);
-  const account = flags.account === undefined ? undefined : parseAccountName(flags.account);
+  const account = flags.account === undefined ? undefined : parseAccountFlag(flags.account);
   const kdc = new ConfiguredKdcs(flags, { searchesDns: flags.directory === true });
   const environment = { kdc, now: system.now, allowRc4: true };
   const seen = new TicketsSeen();

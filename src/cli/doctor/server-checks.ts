@@ -1,10 +1,10 @@
 // Requests to the URL. None leaves its origin.
-import { InitiatorCredential } from '../../gss/api/initiator-credential.js';
-import { parseChallenges, type Challenge } from '../../headers/authentication.js';
 import { createFetch } from '../../client/create-fetch.js';
 import { discard } from '../../client/negotiate/answer.js';
-import { formatPrincipal, hostService, quotePrincipal } from '../../kerberos/principal.js';
 import { NegotiateError, reasonOf } from '../../errors/negotiate-error.js';
+import { InitiatorCredential } from '../../gss/api/initiator-credential.js';
+import { parseChallenges, type Challenge } from '../../headers/authentication.js';
+import { formatPrincipal, hostService, quotePrincipal } from '../../kerberos/principal.js';
 import { clip, durationText, listOf } from '../../util/text.js';
 import { ALLOWED_SKEW_MS, fail, failWith, pass, skip, warn, type Check, type Surroundings } from './check.js';
 import type { TicketsSeen } from './require-pac.js';

@@ -1,26 +1,26 @@
 // What a server with this keytab would make of a token.
 import { encryptionTypeName } from '../../crypto/registry.js';
+import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { isFramed, unframe } from '../../gss/core/framing.js';
-import { TokenId, unframeToken } from '../../gss/krb5/tokens.js';
 import { SPNEGO } from '../../gss/core/oids.js';
-import { createAuthenticator } from '../../server/authenticator.js';
-import type { AuthResult } from '../../server/messages.js';
 import { checkAuthenticatorTime, checkTicketTimes } from '../../gss/krb5/acceptor/checks.js';
 import type { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
+import { TokenId, unframeToken } from '../../gss/krb5/tokens.js';
+import { decodeNegotiationToken, isResponse } from '../../gss/spnego/codec.js';
+import { encodeKeytab } from '../../kerberos/keytab/codec.js';
 import type { LoadedKeytab } from '../../kerberos/keytab/source.js';
 import { decodeApRequest, type KerberosAuthenticator } from '../../kerberos/messages/ap.js';
 import { decodeTicket, type EncTicketPart, type Ticket } from '../../kerberos/messages/ticket.js';
 import { quotePrincipal } from '../../kerberos/principal.js';
-import { decodeNegotiationToken, isResponse } from '../../gss/spnego/codec.js';
+import { createAuthenticator } from '../../server/authenticator/authenticator.js';
+import type { AuthResult } from '../../server/authenticator/result.js';
 import { asBuffer } from '../../util/bytes.js';
-import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { durationText } from '../../util/text.js';
 import { decryptAuthenticator, decryptTicket } from '../decrypt.js';
 import { attempt } from '../failure.js';
 import { truncation } from '../inspect/describe-token.js';
 import { isoTime, table } from '../output.js';
 import { ALLOWED_SKEW_MS, fail, failWith, pass, warn, type Check } from './check.js';
-import { encodeKeytab } from '../../kerberos/keytab/codec.js';
 import type { TicketsSeen } from './require-pac.js';
 import { explainRefusal } from './ticket-refusal.js';
 

@@ -9,7 +9,7 @@ import { formatPrincipal, samePrincipal, type Principal } from '../../kerberos/p
 import { CommandError } from '../failure.js';
 import { passwordDoubt, readPassword } from '../input/password.js';
 import { ConfiguredKdcs, type KdcFlags } from '../kdc-access.js';
-import { isServiceName, parseAccountName, parseKeytabName, spnDoubt, webSpn } from '../names.js';
+import { isServiceName, parseAccountFlag, parseKeytabName, spnDoubt, webSpn } from '../names.js';
 import type { Line, Report } from '../output.js';
 import type { System } from '../system.js';
 import { chooseTypes } from './choose-types.js';
@@ -43,7 +43,7 @@ const SALT_SOURCES: Readonly<Record<KeyPlan['saltSource'], string>> = {
 /** The names to write, each once, and the one whose password it is. */
 function resolveNames(flags: CreateFlags, kdc: ConfiguredKdcs): { account: Principal; names: Principal[] } {
   const principals = (flags.principal ?? []).map(parseKeytabName);
-  const account = flags.account === undefined ? principals[0] : parseAccountName(flags.account);
+  const account = flags.account === undefined ? principals[0] : parseAccountFlag(flags.account);
   if (account === undefined)
     throw new CommandError('USAGE', 'Give the SPN with --principal, and on Active Directory its --account.');
 

@@ -1,21 +1,20 @@
 // Answers a proxy's question: who is this request from, and may they enter?
 import type { IncomingMessage, ServerResponse } from 'node:http';
-// eslint-disable-next-line layers/order -- serve is an app on the /node adapter
-import type { NodeGuard } from '../../../adapters/node.js';
 import type { NegotiateError } from '../../errors/negotiate-error.js';
 import { valuesOf } from '../../headers/values.js';
-import { beforeHeaders } from '../../server/adapter/before-headers.js';
-import { Mount } from '../../server/adapter/mount.js';
-import { formOf, sendAnswer } from '../../server/adapter/node-response.js';
-import { applyHeaders } from '../../server/adapter/response-headers.js';
-import { resultsOf, visitOf } from '../../server/adapter/visit.js';
-import { plainAnswer } from '../../server/answer.js';
-import { asFailure } from '../../server/as-failure.js';
-import { createAuthenticator, type Authenticator } from '../../server/authenticator.js';
-import type { Identity } from '../../server/identity.js';
-import type { AuthRequest } from '../../server/messages.js';
-import type { AuthenticatorOptions } from '../../server/options.js';
-import { Repeats } from './repeats.js';
+import { createAuthenticator, type Authenticator } from '../../server/authenticator/authenticator.js';
+import type { AuthenticatorOptions } from '../../server/authenticator/options.js';
+import { plainAnswer, type Answer, type ResponseHeaders } from '../../server/http/answer.js';
+import type { AuthRequest } from '../../server/http/request.js';
+import { checkAccess } from '../../server/mount/check-access.js';
+import { Mount } from '../../server/mount/mount.js';
+import type { Rule } from '../../server/mount/rules.js';
+import { visitOf } from '../../server/mount/visit.js';
+import { routeNodeRequest } from '../../server/node/request.js';
+import { applyHeaders } from '../../server/node/response-headers.js';
+import { sendAnswer } from '../../server/node/send-answer.js';
+import { asFailure } from '../../server/user/as-failure.js';
+import { repeatOf } from './repeat.js';
 import { checkNoRemoteHeader, remoteHeaders, userNameOf } from './reply-headers.js';
 import type { Settings } from './settings.js';
 
@@ -31,11 +30,9 @@ interface Notes {
  * Proxies copy one Set-Cookie header, or join several into one that is broken. The first is the new session or
  * handshake. The others only delete handshake cookies, which expire by themselves.
  */
-function sendOneCookie(res: ServerResponse): void {
-  beforeHeaders(res, () => {
-    const [first] = valuesOf(res.getHeader('set-cookie'));
-    if (first !== undefined) res.setHeader('set-cookie', first);
-  });
+function withOneCookie(headers: ResponseHeaders): ResponseHeaders {
+  const [first] = valuesOf(headers['set-cookie']);
+  return first === undefined ? headers : { ...headers, 'set-cookie': first };
 }
 
 /** It has no socket: the proxy sends many users' requests over one, so only a cookie may find a handshake again. */
@@ -49,16 +46,16 @@ export class ForwardAuth {
   readonly #log: Log;
   readonly #authenticator: Authenticator;
   readonly #mount: Mount;
-  readonly #repeats: Repeats;
   /** Keyed by a request's headers, the only part of it that `onFailure` gets. */
   readonly #notes = new WeakMap<object, Notes>();
 
   constructor(settings: Settings, log: Log, { store, now }: Pick<AuthenticatorOptions, 'store' | 'now'>) {
-    const options = { ...settings.authenticator, store, now };
     this.#settings = settings;
     this.#log = log;
     this.#authenticator = createAuthenticator({
-      ...options,
+      ...settings.authenticator,
+      store,
+      now,
       onFailure: (error, request) => {
         const notes = request && this.#notes.get(request.headers);
         if (notes) notes.error = error;
@@ -66,21 +63,21 @@ export class ForwardAuth {
       },
     });
     this.#mount = new Mount(this.#authenticator);
-    this.#repeats = new Repeats(options);
   }
 
-  /** Answers, and logs one line. `guards` are those of `route`. */
+  /** Answers, and logs one line. `rules` are those of `route`. */
   async answer(
     req: IncomingMessage,
     res: ServerResponse,
     route: string,
-    guards: readonly NodeGuard[],
+    rules: readonly Rule[],
   ): Promise<void> {
     const notes: Notes = {};
     this.#notes.set(req.headers, notes);
-    sendOneCookie(res);
     try {
-      await this.#decide(req, res, guards, notes);
+      const refusal = await this.#decide(req, res, rules, notes);
+      if (refusal === undefined) res.end();
+      else await sendAnswer(req, res, { ...refusal, headers: withOneCookie(refusal.headers) });
     } catch (thrown) {
       notes.error = asFailure(thrown);
       await sendAnswer(req, res, plainAnswer(notes.error.httpStatus === 403 ? 403 : 503));
@@ -100,56 +97,33 @@ export class ForwardAuth {
 
   dispose(): void {
     this.#authenticator.dispose();
-    this.#repeats.dispose();
   }
 
+  /** Returns the refusal, or else puts the user in the response's headers. */
   async #decide(
     req: IncomingMessage,
     res: ServerResponse,
-    guards: readonly NodeGuard[],
+    rules: readonly Rule[],
     notes: Notes,
-  ): Promise<void> {
+  ): Promise<Answer | undefined> {
     checkNoRemoteHeader(req.headers);
-    const identity = await this.#identify(req, res, notes);
-    if (identity === undefined) return;
-    for (const guard of guards) if (!(await guard(req, res))) return;
-    const groups = await this.#listedGroupsOf(identity);
-    for (const [name, value] of remoteHeaders(identity, groups)) res.setHeader(name, value);
-    res.end();
-  }
-
-  async #listedGroupsOf(identity: Identity): Promise<string[]> {
-    const found = [...this.#settings.sendGroups].map(async ([group, rule]) =>
-      (await rule.allows(identity, this.#authenticator.forAdapters)) ? [group] : [],
-    );
-    return (await Promise.all(found)).flat();
-  }
-
-  /** Returns undefined if the request has been refused. */
-  async #identify(req: IncomingMessage, res: ServerResponse, notes: Notes): Promise<Identity | undefined> {
-    const { forAdapters } = this.#authenticator;
-    const earlier = await this.#repeats.find(req);
-    if (earlier !== undefined) {
-      notes.repeat = true;
-      // The mount checks a request's token only if it has no result yet.
-      resultsOf(req).set(forAdapters, { outcome: 'authenticated', ...earlier });
-      applyHeaders(res, earlier.headers);
-    }
-    const routed = {
-      request: authRequestOf(req),
-      target: req.url ?? '/',
-      form: () => formOf(req, undefined),
-    };
-    const step = await this.#mount.handle(req, routed);
+    const repeat = repeatOf(req, () => (notes.repeat = true));
+    const step = await this.#mount.handle(req, { ...routeNodeRequest(req, authRequestOf(req)), repeat });
     // The app may have acted on a request that we admitted before, and a 401 would make the client send it again.
-    const wasAdmitted = req.headers['x-earlier-status'] === '200';
     if ('status' in step)
-      await sendAnswer(req, res, wasAdmitted && step.status === 401 ? plainAnswer(503) : step);
-    else applyHeaders(res, step.headers);
-    const result = resultsOf(req).get(forAdapters);
-    if (result?.outcome !== 'authenticated') return undefined;
-    if (earlier === undefined)
-      await this.#repeats.remember(req, { identity: result.identity, headers: result.headers });
-    return result.identity;
+      return step.status === 401 && req.headers['x-earlier-status'] === '200' ? plainAnswer(503) : step;
+    if (step.outcome === 'anonymous') return plainAnswer(403);
+
+    applyHeaders(res, withOneCookie(step.headers));
+    for (const rule of rules) {
+      const refusal = await checkAccess(rule, visitOf(req), step.identity);
+      if (refusal !== undefined) return refusal;
+    }
+    const groups = [...this.#settings.sendGroups].map(async ([group, rule]) =>
+      (await rule.allows(step.identity, this.#authenticator.forAdapters)) ? [group] : [],
+    );
+    for (const [name, value] of remoteHeaders(step.identity, (await Promise.all(groups)).flat()))
+      res.setHeader(name, value);
+    return undefined;
   }
 }

@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import { PrincipalType } from '../../kerberos/constants.js';
 import { formatPrincipal } from '../../kerberos/principal.js';
-import type { Identity } from '../../server/identity.js';
+import type { Identity } from '../../server/user/identity.js';
 import { clip } from '../../util/text.js';
 
 const MAX_NAME_BYTES = 512;

@@ -3,14 +3,14 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { AddressInfo } from 'node:net';
 import { reasonOf } from '../../errors/negotiate-error.js';
 import { addressText, type ServerAddress } from '../../network/address.js';
-import { sendAnswer } from '../../server/adapter/node-response.js';
-import { plainAnswer } from '../../server/answer.js';
+import { plainAnswer } from '../../server/http/answer.js';
+import { sendAnswer } from '../../server/node/send-answer.js';
 import { MemoryStore } from '../../store/memory.js';
 import type { Store } from '../../store/store.js';
 import type { Clock } from '../../util/options.js';
 import { CommandError } from '../failure.js';
 import { ForwardAuth, type Log } from './forward-auth.js';
-import { NGINX_PREFIX } from './repeats.js';
+import { NGINX_PREFIX } from './repeat.js';
 import type { Settings } from './settings.js';
 
 export interface RunningServer {

@@ -1,11 +1,9 @@
 // Checks the settings of `serve`. The authenticator checks its own options when it is made.
-// eslint-disable-next-line layers/order -- serve is an app on the /node adapter
-import { requireGroup, requireUser, type NodeGuard } from '../../../adapters/node.js';
 import { looksLikeSid } from '../../directory/names.js';
 import { printable } from '../../errors/printable.js';
 import { parseAddress, type ServerAddress } from '../../network/address.js';
-import { groupRule, type Rule } from '../../server/access/rules.js';
-import type { AuthenticatorOptions } from '../../server/options.js';
+import type { AuthenticatorOptions } from '../../server/authenticator/options.js';
+import { groupRule, userRule, type Rule } from '../../server/mount/rules.js';
 import { checkKeys, listOption, stringOption } from '../../util/options.js';
 import { clip } from '../../util/text.js';
 import { CommandError } from '../failure.js';
@@ -17,7 +15,7 @@ export interface Settings {
   readonly redis: string | undefined;
   readonly authenticator: AuthenticatorOptions;
   /** By the path that the proxy asks: the guards that a signed-in user must all pass. */
-  readonly routes: ReadonlyMap<string, readonly NodeGuard[]>;
+  readonly routes: ReadonlyMap<string, readonly Rule[]>;
   /** What `Remote-Groups` may hold, as the operator wrote it, each with its test. */
   readonly sendGroups: ReadonlyMap<string, Rule>;
 }
@@ -65,13 +63,13 @@ function redisUrl(value: unknown): string | undefined {
 
 interface Rules {
   readonly groups: readonly string[];
-  readonly guards: readonly NodeGuard[];
+  readonly guards: readonly Rule[];
 }
 
 function rulesOf(settings: RawSettings, prefix = ''): Rules {
   const groups = listOption(settings.requireGroup, `${prefix}requireGroup`);
   const users = listOption(settings.requireUser, `${prefix}requireUser`);
-  const guards = [groups && requireGroup(...groups), users && requireUser(...users)];
+  const guards = [groups && groupRule(groups), users && userRule(users)];
   return { groups: groups ?? [], guards: guards.filter((guard) => guard !== undefined) };
 }
 

@@ -4,7 +4,7 @@ import type { DirectoryAccount, DirectoryName } from '../directory.js';
 import { domainOf } from '../../pac/sid.js';
 import { sameIgnoringCase, similarNames } from '../names.js';
 import type { Domain, Searcher } from './forest.js';
-import { sidBytes, sidOf, textOf, textsOf, type Entry, type Filter } from './search.js';
+import { sidBytes, sidOf, textOf, textsOf, type LdapEntry, type Filter } from './search.js';
 
 /** A domain, and the servers that hold it. */
 export interface Place {
@@ -21,7 +21,7 @@ const NAME = 'sAMAccountName';
 const hasSid = (sid: string): Filter => ({ attribute: 'objectSid', equals: sidBytes(sid) });
 const isA = (kind: string): Filter => ({ attribute: 'objectClass', equals: kind });
 
-function statusOf(entry: Entry, now: number): DirectoryAccount['status'] {
+function statusOf(entry: LdapEntry, now: number): DirectoryAccount['status'] {
   const flags = textOf(entry, 'userAccountControl') ?? '';
   if (Number(flags) & ACCOUNT_DISABLED) return 'disabled';
   // Zero means never, and so does the largest value.
@@ -38,7 +38,7 @@ export async function readAccount(
   now: number,
 ): Promise<DirectoryAccount> {
   // By SID alone: a filter on an attribute that the service may not read would make the account look deleted.
-  const read = (more: readonly string[]): Promise<Entry[]> =>
+  const read = (more: readonly string[]): Promise<LdapEntry[]> =>
     search({
       base: domain.dn,
       filter: hasSid(sid),

@@ -7,7 +7,7 @@ import { FrameReader } from '../../sasl/frame-reader.js';
 import { SealedStream } from '../../sasl/sealed-stream.js';
 import type { BoundSocket } from './connect.js';
 import { checkSearchReply, measureMessage } from './messages.js';
-import { entryOf, searchOptions, type Entry, type Library, type Search } from './search.js';
+import { entryOf, searchOptions, type LdapEntry, type Library, type Search } from './search.js';
 
 const MAX_REPLY_BYTES = 4 * 1024 * 1024;
 /** Well before Active Directory's 900 s, and before most firewalls forget a connection. */
@@ -50,7 +50,7 @@ export class Connection {
   }
 
   /** Referrals are not followed. A server that sends nothing for `silenceMs` loses the connection. */
-  async search(search: Search, silenceMs: number): Promise<Entry[]> {
+  async search(search: Search, silenceMs: number): Promise<LdapEntry[]> {
     this.#searches++;
     this.#allowance += MAX_REPLY_BYTES;
     const stopWatching = this.#watch(silenceMs);

@@ -1,9 +1,9 @@
 // The domains of the service's forest, with their names and SIDs.
 import { sameIgnoringCase } from '../names.js';
 import { unavailable } from '../outage.js';
-import { sidOf, textOf, type Entry, type Search } from './search.js';
+import { sidOf, textOf, type LdapEntry, type Search } from './search.js';
 
-export type Searcher = (search: Search) => Promise<Entry[]>;
+export type Searcher = (search: Search) => Promise<LdapEntry[]>;
 
 export interface DomainNames {
   readonly dn: string;
@@ -26,7 +26,7 @@ export const isNamed = ({ shortName, dnsName }: DomainNames, name: string): bool
   sameIgnoringCase(shortName, name) || sameIgnoringCase(dnsName, name);
 
 /** Only the `crossRef` objects of domains have a short name (MS-ADTS §6.1.1.2.1.1). */
-function domainsIn(partitions: readonly Entry[]): DomainNames[] {
+function domainsIn(partitions: readonly LdapEntry[]): DomainNames[] {
   return partitions.flatMap((entry) => {
     const [dn, shortName, dnsName] = ['nCName', 'nETBIOSName', 'dnsRoot'].map((name) => textOf(entry, name));
     return dn && shortName && dnsName ? { dn, shortName, dnsName } : [];

@@ -9,7 +9,7 @@ import { listOf } from '../../util/text.js';
 import { problemOf, unavailable } from '../outage.js';
 import { connectAndBind } from './connect.js';
 import { Connection } from './connection.js';
-import type { Entry, Search } from './search.js';
+import type { LdapEntry, Search } from './search.js';
 import type { NamingDns, ServerSet } from './servers.js';
 
 export interface LinkSettings {
@@ -45,7 +45,7 @@ export class Link {
   }
 
   /** A failure gets one more try on a new connection, so the first allows the server only half the time. */
-  async search(search: Search): Promise<Entry[]> {
+  async search(search: Search): Promise<LdapEntry[]> {
     const { timeoutMs } = this.#settings;
     const first = await this.#connection();
     try {
@@ -60,7 +60,7 @@ export class Link {
     this.#bound?.connection.close('the directory was disposed of');
   }
 
-  async #searchOn({ connection, address }: Bound, search: Search, silenceMs: number): Promise<Entry[]> {
+  async #searchOn({ connection, address }: Bound, search: Search, silenceMs: number): Promise<LdapEntry[]> {
     try {
       return await connection.search(search, silenceMs);
     } catch (error) {

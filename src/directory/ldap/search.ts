@@ -22,7 +22,7 @@ export interface Search {
   readonly sample?: number;
 }
 
-export interface Entry {
+export interface LdapEntry {
   readonly dn: string;
   /** By the attribute's name in lower case. Binary values are buffers. */
   readonly values: ReadonlyMap<string, readonly (string | Buffer)[]>;
@@ -56,7 +56,7 @@ export function searchOptions(library: Library, search: Search): Ldapts.SearchOp
   };
 }
 
-export function entryOf({ dn, ...attributes }: Ldapts.Entry): Entry {
+export function entryOf({ dn, ...attributes }: Ldapts.Entry): LdapEntry {
   const values = new Map<string, (string | Buffer)[]>();
   for (const [description, value] of Object.entries(attributes)) {
     // Past 1,500 values, Active Directory sends the first ones as `name;range=0-1499` (MS-ADTS §3.1.1.3.1.3.3).
@@ -67,12 +67,13 @@ export function entryOf({ dn, ...attributes }: Ldapts.Entry): Entry {
 }
 
 /** Binary values are in base64. */
-export function textsOf({ values }: Entry, attribute: string): string[] {
+export function textsOf({ values }: LdapEntry, attribute: string): string[] {
   const found = values.get(attribute.toLowerCase()) ?? [];
   return found.map((value) => (typeof value === 'string' ? value : value.toString('base64')));
 }
 
-export const textOf = (entry: Entry, attribute: string): string | undefined => textsOf(entry, attribute)[0];
+export const textOf = (entry: LdapEntry, attribute: string): string | undefined =>
+  textsOf(entry, attribute)[0];
 
 /** In LDAP a SID lacks the count that NDR puts before it (MS-DTYP §2.4.2.2). */
 const NDR_COUNT_BYTES = 4;
@@ -83,7 +84,7 @@ export function sidBytes(sid: string): Buffer {
   return writer.finish().subarray(NDR_COUNT_BYTES);
 }
 
-export function sidOf({ values }: Entry): string | undefined {
+export function sidOf({ values }: LdapEntry): string | undefined {
   const [bytes] = values.get('objectsid') ?? [];
   if (!Buffer.isBuffer(bytes)) return undefined;
   const counted = new ByteWriter('le').u32(bytes[1] ?? 0).bytes(bytes);

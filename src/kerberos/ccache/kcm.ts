@@ -40,7 +40,7 @@ class Refusal extends Error {
 }
 
 type Ask = <T>(operation: number, read: (data: ByteReader) => T, uuid?: Buffer) => Promise<T>;
-type Entry = HeldTicket<KeyBlock> | undefined;
+type CachedTicket = HeldTicket<KeyBlock> | undefined;
 
 /** Returns a function that asks about one cache, or about none. */
 function askerFor(call: KcmCall, label: string, cacheName?: string): Ask {
@@ -70,7 +70,7 @@ function readList<T>(count: number, readItem: () => T): T[] {
   return Array.from({ length: count }, readItem);
 }
 
-async function readEntries(ask: Ask): Promise<Entry[]> {
+async function readEntries(ask: Ask): Promise<CachedTicket[]> {
   try {
     return await ask(Operation.GET_CRED_LIST, (data) =>
       readList(data.u32(), () => readTicket(new ByteReader(data.bytes(data.u32()), 'be'), FILE_VERSION)),
@@ -82,7 +82,7 @@ async function readEntries(ask: Ask): Promise<Entry[]> {
   const uuids = await ask(Operation.GET_CRED_UUID_LIST, (data) =>
     readList(Math.ceil(data.remaining / UUID_BYTES), () => Buffer.from(data.bytes(UUID_BYTES))),
   );
-  const entries: Entry[] = [];
+  const entries: CachedTicket[] = [];
   for (const uuid of uuids) {
     try {
       entries.push(await ask(Operation.GET_CRED_BY_UUID, (data) => readTicket(data, FILE_VERSION), uuid));

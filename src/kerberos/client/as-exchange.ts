@@ -162,7 +162,7 @@ export async function getInitialTicket(
       );
     }
     const plaintext = unseal(key, KeyUsage.AS_REP, answer.encrypted);
-    if (plaintext === undefined) throw wrongPassword(client, 'us');
+    if (plaintext === undefined) throw wrongPassword(client);
     const granted = exchange.ticketOfReply(answer, plaintext, nonce, allowRc4);
     checkNames(client, granted);
     return granted;

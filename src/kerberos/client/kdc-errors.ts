@@ -19,7 +19,7 @@ export class UnansweredRequest extends NegotiateError {
   }
 }
 
-/** A KDC checked a proof and found it wrong. */
+/** A password or key that was tried against the account, unlike one that we refuse unsent. */
 class WrongProof extends NegotiateError {}
 
 /** Whether a failed sign-in may have brought the account closer to being locked. */
@@ -144,7 +144,6 @@ export function explainKdcError(
   }
 }
 
-export function wrongPassword(client: Principal, foundBy: 'kdc' | 'us' = 'kdc'): NegotiateError {
-  const Refusal = foundBy === 'kdc' ? WrongProof : NegotiateError;
-  return new Refusal('WRONG_PASSWORD', `The password or key of ${quotePrincipal(client)} is wrong.`);
+export function wrongPassword(client: Principal): NegotiateError {
+  return new WrongProof('WRONG_PASSWORD', `The password or key of ${quotePrincipal(client)} is wrong.`);
 }

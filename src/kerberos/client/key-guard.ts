@@ -4,6 +4,7 @@ import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import type { Clock } from '../../util/options.js';
 import { isRecent, setBounded } from '../../util/recent.js';
 import { ownCopy } from '../../util/secret-bytes.js';
+import { Throttle } from '../../util/throttle.js';
 import type { HeldTicket } from '../held-ticket.js';
 import type { KeytabEntry } from '../keytab/codec.js';
 import { formatPrincipal, quotePrincipal, type Principal } from '../principal.js';
@@ -40,13 +41,12 @@ export type ProblemListener = (error: unknown) => void;
 
 /** Passes on the failures that an operator must fix, and leaves out one that was passed on within the hour. */
 export function withoutRepeats(tell: (error: NegotiateError) => void): ProblemListener {
-  let last: { message: string; at: number } | undefined;
+  const throttle = new Throttle(REFUSED_PAUSE_MS);
   return (error) => {
-    if (!needsOperator(error)) return;
-    const at = performance.now();
-    if (last?.message === error.message && isRecent(last.at, REFUSED_PAUSE_MS, at)) return;
-    last = { message: error.message, at };
-    tell(error);
+    if (needsOperator(error))
+      throttle.run(error.message, () => {
+        tell(error);
+      });
   };
 }
 

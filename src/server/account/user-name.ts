@@ -1,7 +1,8 @@
 // The names that people type into a login form.
 import { PrincipalType } from '../../kerberos/constants.js';
 import { badName, checkNameText, parsePrincipal, type Principal } from '../../kerberos/principal.js';
-import type { Identity } from '../identity.js';
+import { splitName } from '../../kerberos/spellings.js';
+import type { Identity } from '../user/identity.js';
 import { isAmong, type NamedRealms } from './realms.js';
 
 export interface TypedName {
@@ -46,7 +47,7 @@ export function parseUserName(
 ): TypedName {
   checkNameText(typed);
   const text = typed.trim();
-  const [, domain, account, suffix] = /^(?:([^\\@]+)\\)?([^\\@]+)(?:@([^\\@]+))?$/.exec(text) ?? [];
+  const { domain, account, suffix } = splitName(text) ?? {};
   if (account === undefined || (domain && suffix) || /\p{Cc}/u.test(text))
     throw badName(text, 'write it as name, name@domain or DOMAIN\\name');
   const isGuess = text !== typed;

@@ -1,15 +1,15 @@
 // The rules that apply after a ticket or password is verified. A session is checked against them on every request.
-import { NegotiateError } from '../errors/negotiate-error.js';
-import type { Acceptor } from '../gss/krb5/acceptor/acceptor.js';
-import type { ServiceKeys } from '../gss/krb5/acceptor/service-keys.js';
-import { clip, listOf } from '../util/text.js';
-import type { UserDirectory } from './directory/user-directory.js';
-import type { Identity } from './identity.js';
-import type { Login } from './login.js';
+import { NegotiateError } from '../../errors/negotiate-error.js';
+import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
+import type { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
+import { clip, listOf } from '../../util/text.js';
+import type { UserDirectory } from '../directory/user-directory.js';
+import type { Identity } from '../user/identity.js';
+import type { VerifiedUser } from '../user/verified-user.js';
 
-/** Returns why the `realms` option keeps this login out, if it does. */
+/** Returns why the `realms` option keeps this user out, if it does. */
 function realmRefusal(
-  { identity, serviceKey }: Login,
+  { identity, serviceKey }: VerifiedUser,
   realms: readonly string[] | undefined,
   keys: ServiceKeys,
 ): NegotiateError | undefined {
@@ -31,7 +31,7 @@ function realmRefusal(
 }
 
 /** The `requirePac` option. */
-function checkHasPac({ identity }: Login): void {
+function checkHasPac({ identity }: VerifiedUser): void {
   if (identity.windows !== undefined) return;
   throw new NegotiateError(
     'PAC_REQUIRED',
@@ -40,58 +40,58 @@ function checkHasPac({ identity }: Login): void {
   );
 }
 
-interface EntrySettings {
+interface AdmissionSettings {
   readonly acceptor: Acceptor;
   readonly realms: readonly string[] | undefined;
   readonly requirePac: boolean;
   readonly directory: UserDirectory | undefined;
-  /** Whether `loginOf` will be needed. */
-  readonly keepLogins: boolean;
+  /** Whether `userOf` will be needed. */
+  readonly keepsUsers: boolean;
 }
 
 /** Applies the rules, and remembers whom it has let in. */
-export class Entry {
-  readonly #settings: EntrySettings;
+export class Admission {
+  readonly #settings: AdmissionSettings;
   /** The identities that were issued here. A copy or a look-alike is not among them. */
-  readonly #issued = new WeakMap<Identity, Login>();
+  readonly #issued = new WeakMap<Identity, VerifiedUser>();
 
-  constructor(settings: EntrySettings) {
+  constructor(settings: AdmissionSettings) {
     this.#settings = settings;
   }
 
-  allowsRealmOf(login: Login): boolean {
-    return realmRefusal(login, this.#settings.realms, this.#settings.acceptor.keys) === undefined;
+  allowsRealmOf(verified: VerifiedUser): boolean {
+    return realmRefusal(verified, this.#settings.realms, this.#settings.acceptor.keys) === undefined;
   }
 
-  /** Returns the identity for the application, or throws if a rule refuses the login. */
-  admit(login: Login): Identity | Promise<Identity> {
+  /** Returns the identity for the application, or throws if a rule refuses the user. */
+  admit(verified: VerifiedUser): Identity | Promise<Identity> {
     const { acceptor, realms, requirePac, directory } = this.#settings;
-    const refusal = realmRefusal(login, realms, acceptor.keys);
+    const refusal = realmRefusal(verified, realms, acceptor.keys);
     if (refusal !== undefined) throw refusal;
-    if (requirePac || directory !== undefined) checkHasPac(login);
-    const { windows } = login.identity;
+    if (requirePac || directory !== undefined) checkHasPac(verified);
+    const { windows } = verified.identity;
     // The login keeps the identity without the profile, which is therefore never stored.
-    const admitted = (windows && directory?.withProfile(login.identity, windows)) ?? login.identity;
+    const admitted = (windows && directory?.withProfile(verified.identity, windows)) ?? verified.identity;
     return admitted instanceof Promise
-      ? admitted.then((identity) => this.#issue(identity, login))
-      : this.#issue(admitted, login);
+      ? admitted.then((identity) => this.#issue(identity, verified))
+      : this.#issue(admitted, verified);
   }
 
-  #issue(admitted: Identity, login: Login): Identity {
+  #issue(admitted: Identity, verified: VerifiedUser): Identity {
     // On the identity, since guards also get those that Passport's session restores, which no authenticator sees.
     const serviceRealms = this.#settings.acceptor.keys.realms;
     const identity = serviceRealms.length > 1 ? Object.freeze({ ...admitted, serviceRealms }) : admitted;
-    if (this.#settings.keepLogins) this.#issued.set(identity, login);
+    if (this.#settings.keepsUsers) this.#issued.set(identity, verified);
     return identity;
   }
 
-  loginOf(identity: Identity): Login {
-    const login = this.#issued.get(identity);
-    if (login === undefined)
+  userOf(identity: Identity): VerifiedUser {
+    const verified = this.#issued.get(identity);
+    if (verified === undefined)
       throw new NegotiateError(
         'NO_CREDENTIAL',
         'This authenticator did not issue that identity. Pass req.identity itself, not a copy.',
       );
-    return login;
+    return verified;
   }
 }

@@ -1,24 +1,17 @@
-import { NegotiateError } from '../errors/negotiate-error.js';
-import type { InitiatorCredential } from '../gss/api/initiator-credential.js';
-import { booleanOption, checkKeys } from '../util/options.js';
-import { mountSettings, type AdapterAccess } from './adapter-access.js';
-import { asFailure } from './as-failure.js';
+import { NegotiateError } from '../../errors/negotiate-error.js';
+import type { InitiatorCredential } from '../../gss/api/initiator-credential.js';
+import { booleanOption, checkKeys } from '../../util/options.js';
+import type { Delegation } from '../delegation/delegation.js';
+import { FormRoutes } from '../form/routes.js';
+import type { ResponseHeaders } from '../http/answer.js';
+import type { AuthRequest } from '../http/request.js';
+import { endPassportSession } from '../session/passport-session.js';
+import { asFailure } from '../user/as-failure.js';
+import type { Identity } from '../user/identity.js';
 import { checkRequest, withoutCredentials } from './check-request.js';
-import type { Delegation } from './delegation/delegation.js';
-import { LoginRoutes } from './flow/login-routes.js';
-import { loginSettings } from './flow/login-settings.js';
-import type { Identity } from './identity.js';
-import {
-  Reply,
-  hadCredentials,
-  type AuthRequest,
-  type AuthResult,
-  type ResponseHeaders,
-} from './messages.js';
-import { AUTHENTICATOR_OPTION_KEYS, type AuthenticatorOptions } from './options.js';
-import { endPassportSession } from './session/passport-session.js';
-import { sessionSettings } from './session/sessions.js';
-import { buildComponents, type AuthenticatorComponents } from './authenticator-components.js';
+import { buildComponents, type Components } from './components.js';
+import { AUTHENTICATOR_OPTION_KEYS, mountSettings, type AuthenticatorOptions } from './options.js';
+import { hadCredentials, type AuthResult } from './result.js';
 
 /** The options of `authenticator.signOut`. */
 export interface SignOutOptions {
@@ -28,30 +21,34 @@ export interface SignOutOptions {
   staySignedOut?: boolean | undefined;
 }
 
+/** What mounts and guards need from an authenticator. It may come from another copy of the package. */
+export interface AdapterAccess extends Pick<Components, 'reporter' | 'directory' | 'repeats'> {
+  /** For mounts that do not set their own. */
+  readonly defaults: ReturnType<typeof mountSettings>;
+  readonly authenticate: (request: AuthRequest, optional: boolean) => Promise<AuthResult>;
+  readonly formRoutes: FormRoutes | undefined;
+}
+
 /** Finds out who sent a request. `createAuthenticator` returns one, and every adapter uses one. */
 export class Authenticator {
   /** @internal */
   readonly forAdapters: AdapterAccess;
-  readonly #components: AuthenticatorComponents;
+  readonly #components: Components;
 
   /** @internal */
   constructor(options: AuthenticatorOptions) {
     checkKeys(options, AUTHENTICATOR_OPTION_KEYS, 'the options of negotiate-sso');
     const defaults = mountSettings(options);
-    sessionSettings(options.session);
-    const login = loginSettings(options);
     const components = (this.#components = buildComponents(options));
-    this.forAdapters = {
-      defaults,
-      // Through the public method, which an application or its tests may have wrapped.
-      authenticate: (request, optional) =>
-        optional === defaults.optional
-          ? this.authenticate(request)
-          : this.#authenticateForMount(request, optional),
-      reporter: components.reporter,
-      directory: components.directory,
-      loginRoutes: login && new LoginRoutes(login, this, components),
+    const { reporter, directory, repeats, form } = components;
+    const formRoutes = form && new FormRoutes(form, this, components);
+    // Through the public method, which an application or its tests may have wrapped.
+    const authenticate = async (request: AuthRequest, optional: boolean): Promise<AuthResult> => {
+      const result = await this.authenticate(request);
+      const stands = optional === defaults.optional || hadCredentials(result);
+      return stands ? result : withoutCredentials(components, request, optional);
     };
+    this.forAdapters = { defaults, authenticate, reporter, directory, repeats, formRoutes };
   }
 
   /**
@@ -72,10 +69,10 @@ export class Authenticator {
    * @throws Rejects with a `NegotiateError`. Its `httpStatus` is 503 for an outage, and 401 or 403 for a refusal.
    */
   async verifyPassword(user: string, password: string, request?: AuthRequest): Promise<Identity> {
-    const { reporter, entry, passwords } = this.#components;
+    const { reporter, admission, passwords } = this.#components;
     const started = reporter.start();
     try {
-      const identity = await entry.admit(await passwords.verify(user, password));
+      const identity = await admission.admit(await passwords.verify(user, password));
       reporter.signedIn(identity, 'password', started);
       return identity;
     } catch (thrown) {
@@ -94,13 +91,13 @@ export class Authenticator {
    * from this authenticator (`NO_CREDENTIAL`) or the store is down (`STORE_UNAVAILABLE`).
    */
   async startSession(identity: Identity, request: AuthRequest): Promise<ResponseHeaders> {
-    const { sessions, entry, choices } = this.#components;
+    const { sessions, admission, choices } = this.#components;
     if (sessions === undefined) throw new TypeError('startSession needs the session option.');
-    const reply = new Reply();
-    await sessions.start(entry.loginOf(identity), request, reply);
-    if (identity.method === 'password') choices.choosePassword(request, reply, identity);
-    else if (choices.choiceIn(request) !== undefined) choices.chooseSingleSignOn(request, reply);
-    return reply.headers();
+    const headers: ResponseHeaders = {};
+    await sessions.start(admission.userOf(identity), request, headers);
+    if (identity.method === 'password') choices.choosePassword(request, headers, identity);
+    else if (choices.choiceIn(request) !== undefined) choices.chooseSingleSignOn(request, headers);
+    return headers;
   }
 
   /**
@@ -124,13 +121,13 @@ export class Authenticator {
   async signOut(request: AuthRequest, options: SignOutOptions = {}): Promise<ResponseHeaders> {
     checkKeys(options, ['staySignedOut'], 'the options of signOut');
     const stays = booleanOption(options.staySignedOut, 'staySignedOut');
-    const reply = new Reply();
+    const headers: ResponseHeaders = {};
     const { sessions, choices } = this.#components;
     await endPassportSession(request);
-    await sessions?.end(request, reply);
-    if (stays) choices.signOut(request, reply);
-    else if (choices.choiceIn(request)?.reach === 'user') choices.chooseSingleSignOn(request, reply);
-    return reply.headers();
+    await sessions?.end(request, headers);
+    if (stays) choices.signOut(request, headers);
+    else if (choices.choiceIn(request)?.reach === 'user') choices.chooseSingleSignOn(request, headers);
+    return headers;
   }
 
   /** Returns whether the browser was signed out with `staySignedOut`, and has not asked to sign in since. */
@@ -144,13 +141,13 @@ export class Authenticator {
    * can sign in automatically again.
    */
   allowSignIn(request: AuthRequest): ResponseHeaders {
-    const reply = new Reply();
+    const headers: ResponseHeaders = {};
     const { sessions, choices } = this.#components;
     // startSession has just made a later choice.
     if (sessions?.wasStartedBy(request)) return {};
-    choices.chooseSingleSignOn(request, reply);
-    if (choices.choiceIn(request) !== undefined) sessions?.deleteCookie(request, reply);
-    return reply.headers();
+    choices.chooseSingleSignOn(request, headers);
+    if (choices.choiceIn(request) !== undefined) sessions?.deleteCookie(request, headers);
+    return headers;
   }
 
   /**
@@ -163,7 +160,7 @@ export class Authenticator {
    * in.
    */
   async delegate(identity: Identity): Promise<InitiatorCredential> {
-    return this.#requireDelegation().delegate(this.#components.entry.loginOf(identity));
+    return this.#requireDelegation().delegate(this.#components.admission.userOf(identity));
   }
 
   /**
@@ -183,13 +180,7 @@ export class Authenticator {
   dispose(): void {
     this.#components.acceptor.dispose();
     this.#components.delegation?.dispose();
-    this.#components.directory?.dispose();
-  }
-
-  /** For a mount whose `optional` is not the authenticator's own. */
-  async #authenticateForMount(request: AuthRequest, optional: boolean): Promise<AuthResult> {
-    const result = await this.authenticate(request);
-    return hadCredentials(result) ? result : withoutCredentials(this.#components, request, optional);
+    this.#components.directory?.dispose?.();
   }
 
   #requireDelegation(): Delegation {

@@ -1,22 +1,24 @@
 // Decides who one request is from.
-import { NegotiateError } from '../errors/negotiate-error.js';
-import { windowsFallback } from '../gss/spnego/other-mechanisms.js';
-import { decodeBasic, decodeToken, parseAuthorization } from '../headers/authentication.js';
-import { asFailure } from './as-failure.js';
-import { isChosen, stopsSingleSignOn } from './flow/browser-choice.js';
-import type { Login } from './login.js';
-import { Reply, headerOf, isSecure, type AuthRequest, type AuthResult } from './messages.js';
-import type { AuthenticatorComponents } from './authenticator-components.js';
-import type { AttemptMethod } from './reporter.js';
+import { NegotiateError } from '../../errors/negotiate-error.js';
+import { windowsFallback } from '../../gss/spnego/other-mechanisms.js';
+import { decodeBasic, decodeToken, parseAuthorization } from '../../headers/authentication.js';
+import type { ResponseHeaders } from '../http/answer.js';
+import { headerOf, isSecure, type AuthRequest } from '../http/request.js';
+import { isChosen, stopsSingleSignOn } from '../session/browser-choice.js';
+import { asFailure } from '../user/as-failure.js';
+import type { AttemptMethod } from '../user/reporter.js';
+import type { VerifiedUser } from '../user/verified-user.js';
+import type { Components } from './components.js';
+import type { AuthResult } from './result.js';
 
 export async function withoutCredentials(
-  { challenges, choices }: AuthenticatorComponents,
+  { challenges, choices }: Components,
   request: AuthRequest,
   optional: boolean,
 ): Promise<AuthResult> {
   if (optional) return { outcome: 'anonymous', headers: {} };
   const isStopped = stopsSingleSignOn(choices.choiceIn(request));
-  const headers = isStopped ? {} : new Reply().headers(await challenges.for(request));
+  const headers = isStopped ? {} : await challenges.for(request);
   return { outcome: 'challenge', status: 401, headers, midHandshake: false };
 }
 
@@ -28,10 +30,10 @@ function singleSignOnIsOff(): NegotiateError {
 }
 
 function acceptBasic(
-  { passwords }: AuthenticatorComponents,
+  { passwords }: Components,
   token68: string,
   request: AuthRequest,
-): Promise<Login> {
+): Promise<VerifiedUser> {
   if (!isSecure(request)) {
     throw new NegotiateError(
       'BASIC_REQUIRES_TLS',
@@ -43,59 +45,64 @@ function acceptBasic(
 }
 
 export async function checkRequest(
-  components: AuthenticatorComponents,
+  components: Components,
   request: AuthRequest,
   optional: boolean,
 ): Promise<AuthResult> {
-  const { reporter, entry, sessions } = components;
+  const { reporter, admission, sessions } = components;
   const choice = components.choices.choiceIn(request);
   const isStopped = stopsSingleSignOn(choice);
 
-  const reply = new Reply();
+  const headers: ResponseHeaders = {};
   const started = reporter.start();
   let method: AttemptMethod = 'kerberos';
   try {
     const authorization = headerOf(request, 'authorization');
     // Browsers repeat a Basic password unasked.
     const credentials = isStopped ? undefined : parseAuthorization(authorization);
-    let login: Login | undefined;
+    let verified: VerifiedUser | undefined;
     if (credentials?.scheme === 'negotiate') {
       const token = decodeToken(credentials.value);
-      login = await components.negotiate.accept(token, request, reply);
-      if (login === undefined) {
+      verified = await components.negotiate.accept(token, request, headers);
+      if (verified === undefined) {
         const fallback = windowsFallback(token);
         if (fallback !== undefined) reporter.failed(fallback, method, started, request);
-        return { outcome: 'challenge', status: 401, headers: reply.headers(), midHandshake: true };
+        return { outcome: 'challenge', status: 401, headers, midHandshake: true };
       }
     } else if (credentials?.scheme === 'basic' && components.basic) {
       method = 'password';
-      login = await acceptBasic(components, credentials.value, request);
+      verified = await acceptBasic(components, credentials.value, request);
     } else {
       method = 'session';
-      login = choice !== undefined && choice.user === undefined ? undefined : await sessions?.find(request);
+      verified =
+        choice !== undefined && choice.user === undefined ? undefined : await sessions?.find(request);
       // A late response can set the cookie of an earlier user.
-      if (login === undefined || !entry.allowsRealmOf(login) || !isChosen(choice, login.identity)) {
+      if (
+        verified === undefined ||
+        !admission.allowsRealmOf(verified) ||
+        !isChosen(choice, verified.identity)
+      ) {
         // A form tells the user itself.
-        if (isStopped && (authorization !== undefined || !(components.hasForm || optional)))
+        if (isStopped && (authorization !== undefined || !(components.form !== undefined || optional)))
           reporter.tell(singleSignOnIsOff(), request);
         components.tls?.notice(request);
         return await withoutCredentials(components, request, optional);
       }
     }
 
-    if (method !== 'session' && !isChosen(choice, login.identity)) throw singleSignOnIsOff();
-    const identity = await entry.admit(login);
-    if (sessions !== undefined && method !== 'session') await sessions.start(login, request, reply);
-    reply.isPrivate = sessions !== undefined;
+    if (method !== 'session' && !isChosen(choice, verified.identity)) throw singleSignOnIsOff();
+    const identity = await admission.admit(verified);
+    if (sessions !== undefined && method !== 'session') await sessions.start(verified, request, headers);
+    if (sessions !== undefined) headers['cache-control'] = 'private';
     reporter.signedIn(identity, method, started);
-    return { outcome: 'authenticated', identity, headers: reply.headers() };
+    return { outcome: 'authenticated', identity, headers };
   } catch (thrown) {
     const error = asFailure(thrown);
     const status = error.httpStatus;
     reporter.failed(error, method, started, request);
     // A 403 carries the final token, by which the client verifies the server.
-    if (status === 401) reply.token = undefined;
-    const challenges = status === 401 && !isStopped ? await components.challenges.for(request, error) : [];
-    return { outcome: 'rejected', status, error, headers: reply.headers(challenges) };
+    if (status === 401) delete headers['www-authenticate'];
+    if (status === 401 && !isStopped) Object.assign(headers, await components.challenges.for(request, error));
+    return { outcome: 'rejected', status, error, headers };
   }
 }

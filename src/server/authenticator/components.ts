@@ -1,60 +1,61 @@
 // Checks the options, and builds the components of an authenticator from them.
-import { Acceptor } from '../gss/krb5/acceptor/acceptor.js';
-import type { NegotiateError } from '../errors/negotiate-error.js';
-import { KdcNetwork } from '../kerberos/client/kdc-network.js';
-import { MemoryStore } from '../store/memory.js';
-import { storeOption } from '../store/store.js';
-import { booleanOption, functionOption, listOption } from '../util/options.js';
-import { Delegation } from './delegation/delegation.js';
-import { delegationSettings } from './delegation/settings.js';
-import { directorySettings } from './directory/settings.js';
-import { UserDirectory } from './directory/user-directory.js';
-import { Entry } from './entry-rules.js';
-import { ChoiceCookies } from './flow/browser-choice.js';
-import { Challenges } from './flow/challenges.js';
-import { NegotiateScheme } from './negotiate/scheme.js';
-import { TlsBinding } from './negotiate/tls-binding.js';
+import { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
+import { KdcNetwork } from '../../kerberos/client/kdc-network.js';
+import { MemoryStore } from '../../store/memory.js';
+import { storeOption } from '../../store/store.js';
+import { booleanOption, featureOptions, functionOption, listOption } from '../../util/options.js';
+import { Delegation, delegationSettings } from '../delegation/delegation.js';
+import { directorySettings } from '../directory/settings.js';
+import { UserDirectory } from '../directory/user-directory.js';
+import { formSettings, type FormSettings } from '../form/settings.js';
+import { Challenges } from '../negotiate/challenges.js';
+import { NegotiateScheme } from '../negotiate/scheme.js';
+import { TlsBinding } from '../negotiate/tls-binding.js';
+import { passwordLimitSettings } from '../password/limit-settings.js';
+import { PasswordLimit } from '../password/password-limit.js';
+import { Passwords } from '../password/passwords.js';
+import { recordPolicy } from '../records/record-policy.js';
+import { SealedRecords } from '../records/sealed-records.js';
+import { ChoiceCookies } from '../session/browser-choice.js';
+import { Sessions } from '../session/sessions.js';
+import { sessionSettings } from '../session/settings.js';
+import { Reporter } from '../user/reporter.js';
+import { Admission } from './admission.js';
 import type { AuthenticatorOptions } from './options.js';
-import { passwordLimitSettings } from './password/limit-settings.js';
-import { PasswordLimit } from './password/password-limit.js';
-import { Passwords } from './password/passwords.js';
-import { handshakePolicy, sessionPolicy } from './record-policy.js';
-import { Reporter } from './reporter.js';
-import { SealedRecords } from './sealed-records.js';
-import { Sessions, sessionSettings } from './session/sessions.js';
+import { Repeats } from './repeats.js';
 
-export interface AuthenticatorComponents {
+export interface Components {
   readonly basic: boolean;
   readonly reporter: Reporter;
   readonly tls: TlsBinding | undefined;
   readonly acceptor: Acceptor;
-  readonly entry: Entry;
+  readonly admission: Admission;
   readonly challenges: Challenges;
   readonly choices: ChoiceCookies;
-  readonly hasForm: boolean;
+  readonly form: FormSettings | undefined;
   readonly negotiate: NegotiateScheme;
   readonly passwords: Passwords;
+  readonly repeats: Repeats;
   readonly sessions: Sessions | undefined;
   readonly delegation: Delegation | undefined;
   readonly directory: UserDirectory | undefined;
 }
 
-export function buildComponents(options: AuthenticatorOptions): AuthenticatorComponents {
+export function buildComponents(options: AuthenticatorOptions): Components {
   const realms = listOption(options.realms, 'realms');
   const requirePac = booleanOption(options.requirePac, 'requirePac');
   const basic = booleanOption(options.basic, 'basic');
   const challenges = new Challenges(functionOption(options.challenge, 'challenge'), basic);
   const reporter = new Reporter(functionOption(options.onFailure, 'onFailure'));
-  const tellOperator = (error: NegotiateError): void => {
-    reporter.tell(error);
-  };
   const kdc = new KdcNetwork(options);
   const session = sessionSettings(options.session);
+  const form = formSettings(options.loginForm, session);
   const delegation = delegationSettings(options.delegation);
-  const lookups = directorySettings(options.directory, delegation);
+  const dnsServers = listOption(options.dnsServers, 'dnsServers');
+  const lookups = directorySettings(options.directory, { delegation, dnsServers });
   const limit = passwordLimitSettings(options.passwordLimit);
-  const { channelBinding = false } = options;
-  const tls = channelBinding === false ? undefined : new TlsBinding(channelBinding);
+  const binding = featureOptions(options.channelBinding, ['certificates', 'required'], 'channelBinding');
+  const tls = binding && new TlsBinding(binding);
 
   const acceptor = new Acceptor(options, {
     store: storeOption(options.store) ?? new MemoryStore({ now: options.now }),
@@ -62,42 +63,35 @@ export function buildComponents(options: AuthenticatorOptions): AuthenticatorCom
     allowAnonymous: false,
     allowDceStyle: false,
     config: () => kdc.config,
-    onKeytabProblem: tellOperator,
+    onKeytabProblem: reporter.tell,
   });
+  const service = { acceptor, kdc, reporter };
   const { allowRc4, transitRealms } = acceptor.policy;
-  const checkedUnder = { allowRc4, transitRealms, channelBinding: tls, basic };
-  const records = new SealedRecords(acceptor, handshakePolicy(checkedUnder));
-  const hasForm = Boolean(options.loginForm);
+  const policy = { allowRc4, transitRealms, channelBinding: tls, basic, session };
+  const handshakes = new SealedRecords(acceptor, recordPolicy({ ...policy, session: undefined }));
   const keepDelegation = delegation !== undefined;
-  const dnsServers = listOption(options.dnsServers, 'dnsServers');
-  const directory = lookups && new UserDirectory(lookups, { acceptor, kdc, dnsServers }, tellOperator);
+  const directory = lookups && new UserDirectory(lookups, service);
+  const keepsUsers = session !== undefined || keepDelegation;
+  const admission = new Admission({ acceptor, realms, requirePac, directory, keepsUsers });
+  const passwordLimit = limit && new PasswordLimit(limit, acceptor.store, acceptor.now);
   return {
     basic,
     directory,
     reporter,
     tls,
     acceptor,
-    entry: new Entry({
-      acceptor,
-      realms,
-      requirePac,
-      directory,
-      keepLogins: session !== undefined || keepDelegation,
-    }),
+    admission,
     challenges,
-    hasForm,
-    choices: new ChoiceCookies(session, hasForm, acceptor.store),
-    negotiate: new NegotiateScheme({ acceptor, records, tls, keepDelegation }),
-    passwords: new Passwords({
+    form,
+    choices: new ChoiceCookies(session, form !== undefined, acceptor.store),
+    negotiate: new NegotiateScheme({ acceptor, records: handshakes, tls, keepDelegation }),
+    passwords: new Passwords({ acceptor, kdc, realms, keepDelegation, limit: passwordLimit }),
+    repeats: new Repeats(
+      new SealedRecords(acceptor, ['repeat', ...recordPolicy(policy)]),
       acceptor,
-      kdc,
-      realms,
-      keepDelegation,
-      limit: limit && new PasswordLimit(limit, acceptor.store, acceptor.now),
-    }),
-    sessions:
-      session &&
-      new Sessions(session, new SealedRecords(acceptor, sessionPolicy(checkedUnder, session)), acceptor),
-    delegation: delegation && new Delegation(delegation, acceptor, kdc, tellOperator),
+      admission,
+    ),
+    sessions: session && new Sessions(session, new SealedRecords(acceptor, recordPolicy(policy)), acceptor),
+    delegation: delegation && new Delegation(delegation, service),
   };
 }

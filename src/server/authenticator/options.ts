@@ -1,19 +1,18 @@
-import type { Directory } from '../directory/directory.js';
-import { ACCEPTOR_OPTION_KEYS, type AcceptorOptions } from '../gss/krb5/acceptor/options.js';
-import { KDC_OPTION_KEYS, type KdcOptions } from '../kerberos/client/kdc-network.js';
-import type { DelegationOptions } from './delegation/settings.js';
-import type { DirectoryOptions } from './directory/settings.js';
-import type { ChallengeRule } from './flow/challenges.js';
-import type { LoginFormOptions } from './flow/login-settings.js';
-import type { AuthRequest } from './messages.js';
-import type { ChannelBindingOptions } from './negotiate/tls-binding.js';
-import type { PasswordLimitOptions } from './password/limit-settings.js';
-import type { FailureListener } from './reporter.js';
-import type { SessionOptions } from './session/sessions.js';
-
-/** Writes the body of a refusal. Its arguments are those of the adapter that mounts the authenticator. */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- the framework is not known yet, and `unknown` would refuse `res.send()`
-export type RefusalHook = (...args: any[]) => unknown;
+import type { Directory } from '../../directory/directory.js';
+import type { AcceptorOptions } from '../../gss/krb5/acceptor/options.js';
+import type { KdcOptions } from '../../kerberos/client/kdc-network.js';
+import { booleanOption, functionOption } from '../../util/options.js';
+import type { DelegationOptions } from '../delegation/delegation.js';
+import type { DirectoryOptions } from '../directory/settings.js';
+import type { LoginFormOptions } from '../form/settings.js';
+import type { RefusalHook } from '../http/answer.js';
+import type { AuthRequest } from '../http/request.js';
+import type { ChallengeRule } from '../negotiate/challenges.js';
+import type { ChannelBindingOptions } from '../negotiate/tls-binding.js';
+import type { PasswordLimitOptions } from '../password/limit-settings.js';
+import type { SealedSettings } from '../records/record-policy.js';
+import type { SessionOptions } from '../session/settings.js';
+import type { FailureListener } from '../user/reporter.js';
 
 /** The options that can differ between two uses of `negotiate` that share one authenticator. */
 export interface MountOptions<Hook extends RefusalHook = RefusalHook> {
@@ -73,23 +72,51 @@ export interface AuthenticatorOptions<
   onFailure?: FailureListener<Request> | undefined;
 }
 
-export const MOUNT_OPTION_KEYS = ['optional', 'unauthorized', 'forbidden'];
+/**
+ * How each option bears on a stored sign-in, such as a session. `sealed`: another value cannot open the record.
+ * `checked again`: it applies each time that the record is used. A new option does not compile until it is listed here.
+ */
+const ROLES: {
+  [Key in keyof AuthenticatorOptions]-?: Key extends keyof SealedSettings
+    ? 'sealed'
+    : 'checked again' | 'none';
+} = {
+  allowRc4: 'sealed',
+  transitRealms: 'sealed',
+  channelBinding: 'sealed',
+  basic: 'sealed',
+  session: 'sealed',
+  keytab: 'checked again',
+  service: 'checked again',
+  realms: 'checked again',
+  requirePac: 'checked again',
+  directory: 'checked again',
+  clockSkewSeconds: 'none',
+  now: 'none',
+  store: 'none',
+  kdc: 'none',
+  krb5Config: 'none',
+  kdcTimeoutMs: 'none',
+  dnsServers: 'none',
+  optional: 'none',
+  unauthorized: 'none',
+  forbidden: 'none',
+  challenge: 'none',
+  loginForm: 'none',
+  passwordLimit: 'none',
+  delegation: 'none',
+  onFailure: 'none',
+};
 
-export const AUTHENTICATOR_OPTION_KEYS = [
-  ...ACCEPTOR_OPTION_KEYS,
-  ...KDC_OPTION_KEYS,
-  ...MOUNT_OPTION_KEYS,
-  ...[
-    'realms',
-    'requirePac',
-    'challenge',
-    'session',
-    'loginForm',
-    'passwordLimit',
-    'basic',
-    'delegation',
-    'directory',
-    'channelBinding',
-    'onFailure',
-  ],
-];
+export const AUTHENTICATOR_OPTION_KEYS = Object.keys(ROLES);
+
+export function mountSettings(
+  options: MountOptions,
+  defaults?: MountOptions,
+): MountOptions & { optional: boolean } {
+  return {
+    optional: booleanOption(options.optional, 'optional', defaults?.optional),
+    unauthorized: functionOption(options.unauthorized, 'unauthorized') ?? defaults?.unauthorized,
+    forbidden: functionOption(options.forbidden, 'forbidden') ?? defaults?.forbidden,
+  };
+}

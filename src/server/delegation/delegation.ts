@@ -1,46 +1,46 @@
+import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { InitiatorCredential } from '../../gss/api/initiator-credential.js';
-import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import { ProxyTicketSource } from '../../kerberos/client/constrained-delegation.js';
-import type { ClientEnvironment } from '../../kerberos/client/exchange.js';
 import { KerberosClient } from '../../kerberos/client/kerberos-client.js';
-import { withoutRepeats, type ProblemListener } from '../../kerberos/client/key-guard.js';
 import { PrincipalType } from '../../kerberos/constants.js';
 import { copyHeldTicket } from '../../kerberos/held-ticket.js';
-import { badName, quotePrincipal, type Principal } from '../../kerberos/principal.js';
-import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
+import type { KeytabOption } from '../../kerberos/keytab/source.js';
+import { badName, quotePrincipal } from '../../kerberos/principal.js';
+import { featureOptions } from '../../util/options.js';
 import { clip } from '../../util/text.js';
-import type { Login } from '../login.js';
-import { ownServices } from '../password/sign-in.js';
-import { parseUserName } from '../password/user-name.js';
-import { ServiceAccount } from '../service-account.js';
-import { resolveAccount, type DelegationSettings } from './settings.js';
+import { accountSettings, type AccountSettings } from '../account/account-name.js';
+import { ServiceAccount, type Service } from '../account/service-account.js';
+import { parseUserName } from '../account/user-name.js';
+import type { VerifiedUser } from '../user/verified-user.js';
 
 const ONE_REALM_ONLY =
   "impersonate works only for users of the service's own realm: S4U2Self across realms is not supported";
 
+/** The settings of the `delegation` option. */
+export interface DelegationOptions {
+  /** The account that the service signs in as: `websvc@CORP.TEST` or `CORP\websvc`. Default: the keytab's own. */
+  principal?: string | undefined;
+  /** The keytab with that account's keys. Default: the authenticator's keytab. */
+  keytab?: KeytabOption | undefined;
+}
+
+export function delegationSettings(
+  option: boolean | DelegationOptions | undefined,
+): AccountSettings | undefined {
+  const options = featureOptions(option, ['principal', 'keytab'], 'delegation');
+  return options && accountSettings(options, 'delegation');
+}
+
 /** Gets credentials in users' names. */
 export class Delegation {
-  readonly #settings: DelegationSettings;
-  readonly #acceptor: Acceptor;
-  readonly #environment: ClientEnvironment;
-  readonly #onProblem: ProblemListener;
   readonly #account: ServiceAccount;
 
-  constructor(
-    settings: DelegationSettings,
-    acceptor: Acceptor,
-    kdc: ClientEnvironment['kdc'],
-    tellOperator: (error: NegotiateError) => void,
-  ) {
-    this.#onProblem = withoutRepeats(tellOperator);
-    this.#settings = settings;
-    this.#acceptor = acceptor;
-    this.#environment = acceptor.clientEnvironment(kdc);
-    this.#account = new ServiceAccount(acceptor, settings.keytab, this.#environment, this.#onProblem);
+  constructor(settings: AccountSettings, service: Service) {
+    this.#account = new ServiceAccount(service, { ...settings, mustOwnService: true });
   }
 
-  async delegate({ identity, delegation }: Login): Promise<InitiatorCredential> {
-    const environment = this.#environment;
+  async delegate({ identity, delegation }: VerifiedUser): Promise<InitiatorCredential> {
+    const { environment } = this.#account;
     if (delegation === undefined) {
       throw new NegotiateError(
         'DELEGATION_UNAVAILABLE',
@@ -82,7 +82,7 @@ export class Delegation {
     try {
       return InitiatorCredential.of(
         await ProxyTicketSource.impersonating(service, principal),
-        this.#environment,
+        this.#account.environment,
       );
     } catch (error) {
       // A suffix that is no known realm was taken for a user principal name, but may be a realm after all.
@@ -100,17 +100,8 @@ export class Delegation {
   }
 
   #signIn(): Promise<KerberosClient> {
-    const client = this.#account.signIn(() => this.#accountName());
-    client.catch(this.#onProblem);
+    const client = this.#account.signIn();
+    client.catch(this.#account.onProblem);
     return client;
-  }
-
-  #accountName(): Principal {
-    const [own] = ownServices(this.#acceptor);
-    const { account } = this.#settings;
-    if (account === undefined) return own;
-    // The service's own realm is the likeliest, if the keytab has keys in it.
-    const realms = this.#account.readKeytab().map(({ principal }) => principal.realm);
-    return resolveAccount(account, realms.includes(own.realm) ? [own.realm, ...realms] : realms);
   }
 }

@@ -3,14 +3,13 @@ import type { DirectoryAccount, DirectoryName, NameMatch } from '../../directory
 import { nameText } from '../../directory/names.js';
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import type { Clock } from '../../util/options.js';
-import { isRecent, setBounded } from '../../util/recent.js';
 import { clip, listOf } from '../../util/text.js';
-import { asFailure } from '../as-failure.js';
-import type { Identity } from '../identity.js';
+import { Throttle } from '../../util/throttle.js';
+import { asFailure } from '../user/as-failure.js';
+import type { Identity } from '../user/identity.js';
 
 const OUTAGE_INTERVAL_MS = 60_000;
 const UNCHECKED_INTERVAL_MS = 3_600_000;
-const MAX_TOPICS = 1000;
 
 const UNCHECKED: Partial<Record<DirectoryAccount['status'], string>> = {
   unreadable: "the service's account may not read its userAccountControl attribute. Grant it that right",
@@ -35,27 +34,32 @@ export function unknownNameText(name: DirectoryName, { similar = [], isOutside }
 
 export class Notices {
   readonly #tell: (error: NegotiateError) => void;
-  readonly #now: Clock;
-  readonly #toldAt = new Map<string, number>();
+  readonly #outages: Throttle;
+  readonly #unchecked: Throttle;
   readonly #toldMatches = new WeakSet<NameMatch>();
 
   constructor(tell: (error: NegotiateError) => void, now: Clock) {
     this.#tell = tell;
-    this.#now = now;
+    this.#outages = new Throttle(OUTAGE_INTERVAL_MS, now);
+    this.#unchecked = new Throttle(UNCHECKED_INTERVAL_MS, now);
   }
 
   outage(thrown: unknown): void {
     const error = asFailure(thrown);
     // Without its numbers, since a message may say how long a server was waited for.
-    if (this.#isDue(error.message.replace(/\d+/g, ''), OUTAGE_INTERVAL_MS)) this.#tell(error);
+    this.#outages.run(error.message.replace(/\d+/g, ''), () => {
+      this.#tell(error);
+    });
   }
 
   /** Says, for each realm, that its accounts' state cannot be checked. */
   accountState({ name, realm }: Identity, status: DirectoryAccount['status'] | undefined): void {
     const reason = status && UNCHECKED[status];
-    if (reason === undefined || !this.#isDue(`${status ?? ''} ${realm}`, UNCHECKED_INTERVAL_MS)) return;
-    const message = `Whether the account of ${clip(name)} is disabled cannot be read, because ${reason}. Such an account is let in until its ticket ends.`;
-    this.#tell(new NegotiateError('ACCOUNT_STATE_UNKNOWN', message));
+    if (reason === undefined) return;
+    this.#unchecked.run(`${realm} ${reason}`, () => {
+      const message = `Whether the account of ${clip(name)} is disabled cannot be read, because ${reason}. Such an account is let in until its ticket ends.`;
+      this.#tell(new NegotiateError('ACCOUNT_STATE_UNKNOWN', message));
+    });
   }
 
   /** Once for each answer. A rule's names share one message. */
@@ -65,12 +69,5 @@ export class Notices {
     for (const { match } of untold) this.#toldMatches.add(match);
     const texts = untold.map(({ name, match }) => unknownNameText(name, match));
     this.#tell(new NegotiateError('UNKNOWN_NAME', `${texts.join(' ')} An unknown name admits nobody.`));
-  }
-
-  #isDue(topic: string, intervalMs: number): boolean {
-    const now = this.#now();
-    if (isRecent(this.#toldAt.get(topic), intervalMs, now)) return false;
-    setBounded(this.#toldAt, topic, now, MAX_TOPICS);
-    return true;
   }
 }

@@ -3,7 +3,7 @@ import { LDAP_PORT } from '../../directory/ldap/servers.js';
 import type { KeytabOption } from '../../kerberos/keytab/source.js';
 import { parseAddress, type ServerAddress } from '../../network/address.js';
 import { checkKeys, listOption, numberOption } from '../../util/options.js';
-import { delegationSettings, type DelegationSettings } from '../delegation/settings.js';
+import { accountSettings, type AccountSettings } from '../account/account-name.js';
 
 /** The settings of the `directory` option: how to reach Active Directory. */
 export interface DirectoryOptions {
@@ -25,7 +25,8 @@ export interface DirectoryOptions {
 }
 
 export interface LdapSource {
-  readonly signIn: DelegationSettings;
+  readonly account: AccountSettings;
+  readonly dnsServers: readonly string[] | undefined;
   readonly servers: readonly ServerAddress[] | undefined;
   readonly attributes: readonly string[];
 }
@@ -63,24 +64,9 @@ function attributesOption(option: unknown): string[] {
   return [...new Set(names)];
 }
 
-/** `principal` and `keytab` mean what they do for delegation, which lends its own if neither is given. */
-function signInOption(
-  { principal, keytab }: DirectoryOptions,
-  delegation: DelegationSettings | undefined,
-): DelegationSettings {
-  if (principal === undefined && keytab === undefined) return delegation ?? {};
-  try {
-    return delegationSettings({ principal, keytab }) ?? {};
-  } catch (error) {
-    throw error instanceof TypeError
-      ? new TypeError(error.message.replace(/^delegation/, 'directory'))
-      : error;
-  }
-}
-
 export function directorySettings(
   option: boolean | DirectoryOptions | Directory | undefined,
-  delegation?: DelegationSettings,
+  { delegation, dnsServers }: { delegation?: AccountSettings; dnsServers?: readonly string[] },
 ): DirectorySettings | undefined {
   if (option === undefined || option === false) return undefined;
   const options = option === true ? {} : option;
@@ -91,7 +77,12 @@ export function directorySettings(
     source: isGiven
       ? { given: options }
       : {
-          signIn: signInOption(options, delegation),
+          // Delegation lends its account, if this option names none.
+          account:
+            options.principal === undefined && options.keytab === undefined
+              ? (delegation ?? {})
+              : accountSettings(options, 'directory'),
+          dnsServers,
           servers: serversOption(options.servers),
           attributes: attributesOption(options.attributes),
         },

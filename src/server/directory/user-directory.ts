@@ -3,14 +3,12 @@ import { DirectoryCache } from '../../directory/cache.js';
 import type { Directory, DirectoryName, Profile } from '../../directory/directory.js';
 import { nameText } from '../../directory/names.js';
 import { unavailable, waitAtMost } from '../../directory/outage.js';
-import type { NegotiateError } from '../../errors/negotiate-error.js';
-import { withoutRepeats } from '../../kerberos/client/key-guard.js';
 import type { WindowsAccount } from '../../pac/verify.js';
 import { listOf } from '../../util/text.js';
-import { identityWithProfile, type Identity } from '../identity.js';
-import { noteDirectory } from './early-names.js';
+import type { Service } from '../account/service-account.js';
+import { identityWithProfile, type Identity } from '../user/identity.js';
 import { Notices, accountRefusal } from './notices.js';
-import { serviceDirectory, type ServiceSurroundings } from './service-directory.js';
+import { serviceDirectory } from './service-directory.js';
 import type { DirectorySettings } from './settings.js';
 
 /** A name in a rule. */
@@ -21,41 +19,23 @@ export interface NamedTest {
   readonly matchesTicket?: ((identity: Identity) => boolean) | undefined;
 }
 
-type Surroundings = Pick<ServiceSurroundings, 'acceptor' | 'kdc' | 'dnsServers'>;
-
 export class UserDirectory {
-  readonly #close: (() => void) | undefined;
+  /** Absent for a directory of the app's own. */
+  readonly dispose: (() => void) | undefined;
   readonly #cache: DirectoryCache;
   readonly #notices: Notices;
   readonly #timeoutMs: number;
   /** How long each request has waited already: its sign-in and its guards share one time limit. */
   readonly #waitedMs = new WeakMap<Identity, number>();
-  #isDisposed = false;
 
-  constructor(
-    { source, freshMs, timeoutMs }: DirectorySettings,
-    surroundings: Surroundings,
-    tellOperator: (error: NegotiateError) => void,
-  ) {
-    const { now } = surroundings.acceptor;
+  constructor({ source, freshMs, timeoutMs }: DirectorySettings, service: Service) {
+    const { now } = service.acceptor;
     const opened: { directory: Directory; dispose?: () => void } =
-      'given' in source
-        ? { directory: source.given }
-        : serviceDirectory(source, {
-            ...surroundings,
-            timeoutMs,
-            onRenewalProblem: withoutRepeats(tellOperator),
-          });
-    this.#close = opened.dispose;
+      'given' in source ? { directory: source.given } : serviceDirectory(source, service, timeoutMs);
+    this.dispose = opened.dispose;
     this.#cache = new DirectoryCache(opened.directory, { freshMs, timeoutMs, now });
-    this.#notices = new Notices(tellOperator, now);
+    this.#notices = new Notices(service.reporter.tell, now);
     this.#timeoutMs = timeoutMs;
-    noteDirectory(this);
-  }
-
-  dispose(): void {
-    this.#isDisposed = true;
-    this.#close?.();
   }
 
   /** Returns the identity with its profile, or throws because the account is disabled. An outage refuses nobody. */
@@ -71,7 +51,7 @@ export class UserDirectory {
   matches(identity: Identity, tests: readonly NamedTest[], admitted: boolean): boolean | Promise<boolean> {
     if (tests.every(({ name }) => this.#cache.isNameFresh(name)))
       return this.#decide(identity, tests) || admitted;
-    const refreshing = this.checkNames(tests);
+    const refreshing = this.#checkNames(tests);
     if (admitted) return true;
     return this.#wait(identity, refreshing).then(
       () => this.#decide(identity, tests) || this.#checkResolved(tests),
@@ -79,8 +59,7 @@ export class UserDirectory {
   }
 
   /** Looks up those of a rule's names that are not fresh, and tells the operator of wrong ones. It never rejects. */
-  async checkNames(tests: readonly NamedTest[]): Promise<void> {
-    if (this.#isDisposed) return;
+  async #checkNames(tests: readonly NamedTest[]): Promise<void> {
     const refresh = ({ name }: NamedTest): Promise<void> =>
       this.#cache.refreshName(name).catch((error: unknown) => {
         this.#notices.outage(error);

@@ -1,14 +1,10 @@
-import { headerOf, type AuthRequest } from '../messages.js';
+import { headerOf, type AuthRequest, type FormSource } from '../http/request.js';
 
 const MAX_FORM_BYTES = 16 * 1024;
 /** A larger body is left unread, and the server's time-outs then close its connection. */
 const MAX_DISCARDED_BYTES = 16 * 1024 * 1024;
 
-/** Text, if earlier middleware has set an encoding. */
-type Chunk = Uint8Array | string;
-
-/** The fields that a body parser has already made, or else the unread body. */
-export type FormSource = { readonly parsed: unknown } | { readonly stream: AsyncIterable<Chunk> | null };
+type Chunks = AsyncIterator<Uint8Array | string>;
 
 export interface FormFields {
   readonly user: string;
@@ -25,7 +21,7 @@ function fieldsOf(read: (name: string) => unknown): FormFields {
 }
 
 /** Reads on, so that the client gets its answer and the connection can carry another request. */
-async function discard(chunks: AsyncIterator<Chunk>): Promise<void> {
+async function discard(chunks: Chunks): Promise<void> {
   for (let size = 0; size <= MAX_DISCARDED_BYTES;) {
     const next = await chunks.next();
     if (next.done) return;
@@ -34,7 +30,7 @@ async function discard(chunks: AsyncIterator<Chunk>): Promise<void> {
 }
 
 /** Not `for await`: leaving that early destroys the request, and Node then sets its `socket` to null. */
-async function readText(chunks: AsyncIterator<Chunk>): Promise<string | undefined> {
+async function readText(chunks: Chunks): Promise<string | undefined> {
   // Not Buffer.concat, which would leave the password in Node's shared pool.
   const decoder = new TextDecoder();
   let text = '';

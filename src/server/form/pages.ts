@@ -1,4 +1,4 @@
-import { escapeHtml } from '../escape-html.js';
+import { escapeHtml } from '../http/escape-html.js';
 
 /** What your `loginForm.page` function gets, to build the page from. */
 export interface LoginFormState {

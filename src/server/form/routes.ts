@@ -2,28 +2,40 @@
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import { valuesOf } from '../../headers/values.js';
 import { clip } from '../../util/text.js';
-import { pageAnswer, plainAnswer, redirectAnswer, type Answer } from '../answer.js';
-import { asFailure } from '../as-failure.js';
-import type { Authenticator } from '../authenticator.js';
-import type { AuthenticatorComponents } from '../authenticator-components.js';
-import { Reply, headerOf, type AuthRequest, type ResponseHeaders } from '../messages.js';
+import {
+  pageAnswer,
+  plainAnswer,
+  redirectAnswer,
+  type Answer,
+  type ResponseHeaders,
+} from '../http/answer.js';
+import { isNavigation, isRead } from '../http/client-kind.js';
+import { hidesItsOrigin, hostOf, isCrossSite } from '../http/origin.js';
+import { headerOf, type AuthRequest, type RoutedRequest } from '../http/request.js';
+import { ChoiceCookies, stopsSingleSignOn } from '../session/browser-choice.js';
 import { endPassportSession } from '../session/passport-session.js';
-import { stopsSingleSignOn } from './browser-choice.js';
-import { isNavigation, isRead } from './client-kind.js';
-import { readForm, type FormFields, type FormSource } from './form-body.js';
-import { hidesItsOrigin, hostOf, isCrossSite, isSafeForPasswords, localPath } from './form-safety.js';
-import { PROBLEM_TEXTS, confirmSignOutPage, type LoginFormState } from './login-page.js';
-import type { LoginSettings } from './login-settings.js';
+import { Sessions } from '../session/sessions.js';
+import { asFailure } from '../user/as-failure.js';
+import type { Identity } from '../user/identity.js';
+import { Reporter } from '../user/reporter.js';
+import { readForm, type FormFields } from './body.js';
+import { PROBLEM_TEXTS, confirmSignOutPage, type LoginFormState } from './pages.js';
+import { isSafeForPasswords, localPath } from './safety.js';
+import type { FormSettings } from './settings.js';
 
-/** A request, with what the routes need beyond authentication. */
-export interface RoutedRequest {
-  readonly request: AuthRequest;
-  /** The path from the site's root, and the query. */
-  readonly target: string;
-  readonly form: () => FormSource;
-  readonly httpVersion?: string;
-  /** What may hold a session of Passport's, which ends with ours. */
-  readonly passportHolder?: object;
+/** What the routes need from an authenticator. */
+export interface FormActions {
+  verifyPassword(user: string, password: string, request: AuthRequest): Promise<Identity>;
+  startSession(identity: Identity, request: AuthRequest): Promise<ResponseHeaders>;
+  signOut(request: AuthRequest, options?: { staySignedOut: boolean }): Promise<ResponseHeaders>;
+  allowSignIn(request: AuthRequest): ResponseHeaders;
+  isSignedOut(request: AuthRequest): boolean;
+}
+
+interface FormParts {
+  readonly reporter: Reporter;
+  readonly choices: ChoiceCookies;
+  readonly sessions: Sessions | undefined;
 }
 
 /** As Express does, it ignores letter case and a slash at the end. */
@@ -35,15 +47,15 @@ const withNext = (path: string, next: string): string => `${path}?next=${encodeU
 const nextIn = (target: string): string =>
   localPath(new URLSearchParams(target.replace(/^[^?]*/, '')).get('next'));
 
-export class LoginRoutes {
-  readonly #settings: LoginSettings;
-  readonly #auth: Authenticator;
-  readonly #components: AuthenticatorComponents;
+export class FormRoutes {
+  readonly #settings: FormSettings;
+  readonly #auth: FormActions;
+  readonly #parts: FormParts;
 
-  constructor(settings: LoginSettings, auth: Authenticator, components: AuthenticatorComponents) {
+  constructor(settings: FormSettings, auth: FormActions, parts: FormParts) {
     this.#settings = settings;
     this.#auth = auth;
-    this.#components = components;
+    this.#parts = parts;
   }
 
   /** Answers a request for one of the routes, and returns undefined for any other. */
@@ -61,7 +73,10 @@ export class LoginRoutes {
     if (isAt(target, path)) return this.#signInWithPassword(routed, fields);
     // Under `optional` no page challenges, so the browser first visits one that does.
     const next = localPath(fields.next);
-    return this.#endSession(routed, optional ? withNext(ticketPath, next) : next, 'chooseSingleSignOn');
+    return this.#endSession(routed, optional ? withNext(ticketPath, next) : next, async () => {
+      await this.#auth.signOut(request);
+      return this.#auth.allowSignIn(request);
+    });
   }
 
   /** If this is the GET that challenges even under `optional`, returns where it leads. */
@@ -73,7 +88,7 @@ export class LoginRoutes {
   async unauthorized(routed: RoutedRequest, headers: ResponseHeaders): Promise<Answer> {
     const { request, target } = routed;
     const next = this.destinationOfTicketPage(routed) ?? localPath(target);
-    if (stopsSingleSignOn(this.#components.choices.choiceIn(request)) && isNavigation(request))
+    if (stopsSingleSignOn(this.#parts.choices.choiceIn(request)) && isNavigation(request))
       return redirectAnswer(withNext(this.#settings.path, next));
     const challenged = valuesOf(headers['www-authenticate']).some((line) => line.startsWith('Negotiate'));
     return this.#page(401, routed, { next, challenged }, headers);
@@ -87,11 +102,7 @@ export class LoginRoutes {
     if (!isSafeForPasswords(request, routed.httpVersion)) {
       const message =
         'A password came to the login form without TLS, and was not checked. If a proxy ends TLS, have the framework trust it (Express: "trust proxy").';
-      this.#components.reporter.refused(
-        new NegotiateError('BASIC_REQUIRES_TLS', message),
-        'password',
-        request,
-      );
+      this.#parts.reporter.refused(new NegotiateError('BASIC_REQUIRES_TLS', message), 'password', request);
       return this.#page(403, routed, { next, user });
     }
 
@@ -104,7 +115,7 @@ export class LoginRoutes {
     } catch (thrown) {
       const error = asFailure(thrown);
       // verifyPassword reports its own failures.
-      if (isVerified) this.#components.reporter.refused(error, 'session', request);
+      if (isVerified) this.#parts.reporter.refused(error, 'session', request);
       // A refusal is not a 401: that needs a challenge, and browsers answer one by posting the password again.
       return error.httpStatus === 503
         ? this.#page(503, routed, { next, user, problem: 'unavailable' })
@@ -117,35 +128,31 @@ export class LoginRoutes {
     const { path, logoutPath } = this.#settings;
     const isUnnamed = hidesItsOrigin(request);
     // Browsers leave the session's cookie out of another site's POST, so the cookie vouches for a page with no name.
-    if (!isCrossSite(request) || (isUnnamed && this.#components.sessions?.showsSameSite(request)))
-      return this.#endSession(routed, path, 'signOut');
+    if (!isCrossSite(request) || (isUnnamed && this.#parts.sessions?.showsSameSite(request)))
+      return this.#endSession(routed, path, () => this.#auth.signOut(request, { staySignedOut: true }));
     const refusal = this.#refuseCrossSite(request);
     return isUnnamed ? pageAnswer(refusal.status, confirmSignOutPage(logoutPath)) : refusal;
   }
 
   async #endSession(
-    { request, passportHolder }: RoutedRequest,
+    routed: RoutedRequest,
     location: string,
-    move: 'signOut' | 'chooseSingleSignOn',
+    end: () => Promise<ResponseHeaders>,
   ): Promise<Answer> {
-    const { sessions, choices } = this.#components;
-    const reply = new Reply();
-    choices[move](request, reply);
     try {
-      await endPassportSession(passportHolder ?? request);
-      await sessions?.end(request, reply);
+      await endPassportSession(routed.passportHolder ?? routed.request);
+      return redirectAnswer(location, await end());
     } catch (thrown) {
       // The session is still live, so the user must not be told that it has ended.
-      this.#components.reporter.refused(asFailure(thrown), 'session', request);
+      this.#parts.reporter.refused(asFailure(thrown), 'session', routed.request);
       return plainAnswer(503);
     }
-    return redirectAnswer(location, reply.headers());
   }
 
   #refuseCrossSite(request: AuthRequest): Answer {
     const origin = clip(String(headerOf(request, 'origin') ?? 'an unnamed origin'));
     const message = `A page at ${origin} posted to the login form's routes, and was refused. If that is this site, have the proxy pass on Host or X-Forwarded-Host.`;
-    this.#components.reporter.refused(new NegotiateError('CROSS_SITE_REQUEST', message), 'password', request);
+    this.#parts.reporter.refused(new NegotiateError('CROSS_SITE_REQUEST', message), 'password', request);
     return plainAnswer(403);
   }
 

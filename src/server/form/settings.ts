@@ -1,7 +1,7 @@
-import { booleanOption, checkKeys, functionOption, stringOption } from '../../util/options.js';
-import type { AuthRequest } from '../messages.js';
-import type { SessionOptions } from '../session/sessions.js';
-import { defaultLoginPage, type LoginFormState } from './login-page.js';
+import { booleanOption, featureOptions, functionOption, stringOption } from '../../util/options.js';
+import type { AuthRequest } from '../http/request.js';
+import type { SessionSettings } from '../session/settings.js';
+import { defaultLoginPage, type LoginFormState } from './pages.js';
 
 /** The settings of the `loginForm` option. */
 export interface LoginFormOptions<Request extends AuthRequest = AuthRequest> {
@@ -18,7 +18,7 @@ export interface LoginFormOptions<Request extends AuthRequest = AuthRequest> {
   passwords?: boolean | undefined;
 }
 
-export interface LoginSettings {
+export interface FormSettings {
   readonly page: NonNullable<LoginFormOptions['page']>;
   readonly path: string;
   readonly ticketPath: string;
@@ -34,32 +34,27 @@ function pathOption(value: unknown, name: string, fallback: string): string {
 }
 
 /** Browsers send a cookie only to its own path and those below it (RFC 6265 §5.1.4). */
-function checkCookieReaches(path: string, name: string, cookiePath = '/'): void {
+function checkCookieReaches(path: string, name: string, cookiePath: string): void {
   if (path !== cookiePath && !path.startsWith(cookiePath.replace(/\/?$/, '/')))
     throw new TypeError(
       `${name} is ${path}, which is outside session.path, so it would never get the session's cookie. Put it under ${cookiePath}.`,
     );
 }
 
-export function loginSettings({
-  loginForm = false,
-  session = false,
-}: {
-  loginForm?: boolean | LoginFormOptions | undefined;
-  session?: boolean | SessionOptions | undefined;
-}): LoginSettings | undefined {
-  if (loginForm === false) return undefined;
-  const options = loginForm === true ? {} : loginForm;
-  checkKeys(options, ['page', 'path', 'logoutPath', 'passwords'], 'loginForm');
-  if (session === false) throw new TypeError('loginForm needs the session option.');
+export function formSettings(
+  option: boolean | LoginFormOptions | undefined,
+  session: SessionSettings | undefined,
+): FormSettings | undefined {
+  const options = featureOptions(option, ['page', 'path', 'logoutPath', 'passwords'], 'loginForm');
+  if (options === undefined) return undefined;
+  if (session === undefined) throw new TypeError('loginForm needs the session option.');
   const path = pathOption(options.path, 'loginForm.path', '/login');
   const ticketPath = `${path}/ticket`;
   const logoutPath = pathOption(options.logoutPath, 'loginForm.logoutPath', '/logout');
   if ([path, ticketPath].some((taken) => taken.toLowerCase() === logoutPath.toLowerCase()))
     throw new TypeError('loginForm.logoutPath must differ from the paths of the form.');
-  const cookiePath = session === true ? undefined : session.path;
-  checkCookieReaches(path, 'loginForm.path', cookiePath);
-  checkCookieReaches(logoutPath, 'loginForm.logoutPath', cookiePath);
+  checkCookieReaches(path, 'loginForm.path', session.scope.path);
+  checkCookieReaches(logoutPath, 'loginForm.logoutPath', session.scope.path);
   return {
     page: functionOption(options.page, 'loginForm.page') ?? defaultLoginPage,
     path,

@@ -1,6 +1,11 @@
 import { STATUS_CODES } from 'node:http';
-import type { AuthResult, ResponseHeaders } from './messages.js';
-import type { RefusalHook } from './options.js';
+
+/** Headers to add to the response, with names in lower case. Append them: do not replace those already set. */
+export type ResponseHeaders = Record<string, string | string[]>;
+
+/** Writes the body of a refusal. Its arguments are those of the adapter that mounts the authenticator. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- the framework is not known yet, and `unknown` would refuse `res.send()`
+export type RefusalHook = (...args: any[]) => unknown;
 
 /** A whole response, which an adapter sends in place of the application's. */
 export interface Answer {
@@ -11,8 +16,8 @@ export interface Answer {
   readonly content: { readonly headers: Readonly<Record<string, string>>; readonly text: string };
   /** The application's function that writes the body instead. */
   readonly hook?: RefusalHook | undefined;
-  /** What the authenticator said, unless this is the login form's own answer. */
-  readonly refusal?: Extract<AuthResult, { status: number }>;
+  /** Absent for the login form's own answers. */
+  readonly cause?: 'no-credentials' | 'handshake' | 'refusal';
 }
 
 const TEXT_TYPE = 'text/plain; charset=utf-8';

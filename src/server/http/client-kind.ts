@@ -1,5 +1,5 @@
 // What a request's headers say about its sender. Browsers send Sec-Fetch-* only over TLS and to localhost.
-import { headerOf, type AuthRequest } from '../messages.js';
+import { headerOf, type AuthRequest } from './request.js';
 
 export const textOf = (request: AuthRequest, name: string): string | undefined =>
   headerOf(request, name)?.toString();

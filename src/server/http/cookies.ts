@@ -1,5 +1,7 @@
 import { parseCookie, stringifySetCookie } from 'cookie';
-import { headerOf, isSecure, type AuthRequest } from './messages.js';
+import { valuesOf } from '../../headers/values.js';
+import type { ResponseHeaders } from './answer.js';
+import { headerOf, isSecure, type AuthRequest } from './request.js';
 
 export interface CookieScope {
   readonly path: string;
@@ -9,26 +11,29 @@ export interface CookieScope {
   readonly secure?: boolean;
 }
 
+interface Cookie {
+  readonly name: string;
+  readonly scope: CookieScope;
+  /** Without one, the cookie is deleted. */
+  readonly value?: string;
+  readonly lifetimeMs?: number;
+  /** A session's or a handshake's cookie goes first, since some proxies pass on only one. */
+  readonly isFirst?: boolean;
+}
+
 export function cookiesOf(request: AuthRequest): Record<string, string | undefined> {
   const cookie = headerOf(request, 'cookie');
   if (cookie === undefined) return {};
   return parseCookie(typeof cookie === 'string' ? cookie : cookie.join('; '), { decode: (value) => value });
 }
 
-/** A Set-Cookie value. A lifetime of zero deletes the cookie. */
-export function setCookie(
-  request: AuthRequest,
-  scope: CookieScope,
-  cookie: { name: string; value: string; lifetimeMs: number },
-): string {
-  const { name, value, lifetimeMs } = cookie;
+/** Adds the cookie to `headers`, and keeps shared caches from storing the response. */
+export function setCookie(request: AuthRequest, headers: ResponseHeaders, cookie: Cookie): void {
+  const { name, scope, value = '', lifetimeMs = 0, isFirst } = cookie;
   const secure = scope.secure ?? isSecure(request);
-  return stringifySetCookie({
-    ...scope,
-    name,
-    value,
-    secure,
-    httpOnly: true,
-    maxAge: Math.floor(lifetimeMs / 1000),
-  });
+  const maxAge = value === '' ? 0 : Math.floor(lifetimeMs / 1000);
+  const line = stringifySetCookie({ ...scope, name, value, secure, httpOnly: true, maxAge });
+  const others = valuesOf(headers['set-cookie']);
+  headers['set-cookie'] = isFirst ? [line, ...others] : [...others, line];
+  headers['cache-control'] = 'private';
 }

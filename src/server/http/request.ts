@@ -1,7 +1,4 @@
-// What goes into the authenticator, and what comes out.
 import type { IncomingHttpHeaders } from 'node:http';
-import type { NegotiateError } from '../errors/negotiate-error.js';
-import type { Identity } from './identity.js';
 
 /** A request's headers as Node holds them, by name in lower case. */
 type HeaderRecord = Readonly<Record<string, string | readonly string[] | undefined>>;
@@ -34,51 +31,27 @@ export interface NodeAuthRequest extends AuthRequest {
   readonly headers: IncomingHttpHeaders;
 }
 
-/** Headers to add to the response, with names in lower case. Append them: do not replace those already set. */
-export type ResponseHeaders = Record<string, string | string[]>;
+/** The fields that a body parser has already made, or else the unread body. It is text if an encoding was set. */
+export type FormSource =
+  { readonly parsed: unknown } | { readonly stream: AsyncIterable<Uint8Array | string> | null };
 
-/** What `authenticator.authenticate` returns. Check `outcome`, and send `headers` in every case. */
-export type AuthResult =
-  | {
-      /** A user is signed in. Continue with the request. */
-      readonly outcome: 'authenticated';
-      /** The headers to add to the response, with `appendHeaders`. */
-      readonly headers: ResponseHeaders;
-      /** Who signed in. */
-      readonly identity: Identity;
-    }
-  | {
-      /** Nobody is signed in, and `optional` is on. Continue with the request. */
-      readonly outcome: 'anonymous';
-      /** The headers to add to the response, with `appendHeaders`. */
-      readonly headers: ResponseHeaders;
-    }
-  | {
-      /** The client must send credentials, or its next token. Answer with `status`. */
-      readonly outcome: 'challenge';
-      /** The headers to add to the response, with `appendHeaders`. */
-      readonly headers: ResponseHeaders;
-      /** The HTTP status to answer with. */
-      readonly status: 401;
-      /** True if the client has begun to sign in and needs this response to continue, so you must not redirect it. */
-      readonly midHandshake: boolean;
-    }
-  | {
-      /** The credentials were refused, or could not be checked. Answer with `status`. */
-      readonly outcome: 'rejected';
-      /** The headers to add to the response, with `appendHeaders`. */
-      readonly headers: ResponseHeaders;
-      /**
-       * The HTTP status to answer with: 401 for bad credentials, 403 for a user who is not allowed in, 503 for an
-       * outage.
-       */
-      readonly status: 401 | 403 | 503;
-      /** The reason, for your logs. Never send its message to the client. */
-      readonly error: NegotiateError;
-    };
+/** Marks a request that a proxy may ask about again, within `lifetimeMs`. The id is the secret that finds its record. */
+export interface Repeat {
+  readonly id: string;
+  readonly lifetimeMs: number;
+  readonly onFound: () => void;
+}
 
-export function hadCredentials(result: AuthResult): boolean {
-  return result.outcome === 'challenge' ? result.midHandshake : result.outcome !== 'anonymous';
+/** A request as an adapter gives it to its mount. */
+export interface RoutedRequest {
+  readonly request: AuthRequest;
+  /** The path from the site's root, and the query. */
+  readonly target: string;
+  readonly form: () => FormSource;
+  readonly httpVersion?: string;
+  /** What may hold a session of Passport's, if `request` does not. */
+  readonly passportHolder?: object;
+  readonly repeat?: Repeat;
 }
 
 // Not `instanceof`: naming the global makes Node load its whole fetch implementation.
@@ -101,25 +74,5 @@ export function isSecure(request: AuthRequest): boolean {
   } catch {
     // The socket of an HTTP/2 session throws on every access once the client has gone.
     return false;
-  }
-}
-
-/** The headers of one response, as they accumulate. */
-export class Reply {
-  /** The Negotiate token to send. */
-  token: Buffer | undefined;
-  readonly cookies: string[] = [];
-  /** Keeps shared caches from storing the response. One that sets a cookie always does. */
-  isPrivate = false;
-
-  /** `challenges` go out unless there is a token. */
-  headers(challenges: readonly string[] = []): ResponseHeaders {
-    const headers: ResponseHeaders = {};
-    const [only, second] = challenges;
-    if (this.token !== undefined) headers['www-authenticate'] = `Negotiate ${this.token.toString('base64')}`;
-    else if (only !== undefined) headers['www-authenticate'] = second === undefined ? only : [...challenges];
-    if (this.cookies.length > 0) headers['set-cookie'] = this.cookies;
-    if (this.isPrivate || this.cookies.length > 0) headers['cache-control'] = 'private';
-    return headers;
   }
 }

@@ -1,11 +1,10 @@
-import { NegotiateError } from '../../errors/negotiate-error.js';
-import { asError } from '../adapter/as-error.js';
-import { visitOf, type Visit } from '../adapter/visit.js';
-import { plainAnswer, type Answer } from '../answer.js';
-import { asFailure } from '../as-failure.js';
-import type { Identity } from '../identity.js';
-import { Reporter } from '../reporter.js';
+import { NegotiateError, asError } from '../../errors/negotiate-error.js';
+import { plainAnswer, type Answer } from '../http/answer.js';
+import { asFailure } from '../user/as-failure.js';
+import type { Identity } from '../user/identity.js';
+import { Reporter } from '../user/reporter.js';
 import { denial, type Rule } from './rules.js';
+import type { Visit } from './visit.js';
 
 /** Undefined lets the request go on. */
 type Verdict = Answer | undefined;
@@ -21,7 +20,9 @@ export function refuse(
 ): Answer {
   const reporter = visit?.authenticator.reporter ?? (fallbackReporter ??= new Reporter(undefined));
   reporter.refused(error, identity?.method ?? 'kerberos', visit?.request);
-  return error.httpStatus === 503 ? plainAnswer(503) : plainAnswer(403, {}, visit?.forbidden);
+  return error.httpStatus === 503
+    ? plainAnswer(503)
+    : { ...plainAnswer(403, {}, visit?.forbidden), cause: 'refusal' };
 }
 
 function mountedTooEarly({ lack }: Rule): NegotiateError {
@@ -35,10 +36,9 @@ function mountedTooEarly({ lack }: Rule): NegotiateError {
 /** Decides at once unless the rule has to look something up. It never throws, and tells the operator of a refusal. */
 export function checkAccess(
   rule: Rule,
-  frameworkRequest: object,
+  visit: Visit | undefined,
   identity: Identity | undefined,
 ): Verdict | Promise<Verdict> {
-  const visit = visitOf(frameworkRequest);
   if (identity === undefined)
     return refuse(visit === undefined ? mountedTooEarly(rule) : denial(undefined, rule), undefined, visit);
 

@@ -1,17 +1,19 @@
+import { valuesOf } from '../../headers/values.js';
 import { checkKeys } from '../../util/options.js';
-import { mountSettings, type AdapterAccess, type MountSettings } from '../adapter-access.js';
-import { plainAnswer, redirectAnswer, type Answer } from '../answer.js';
-import { Authenticator } from '../authenticator.js';
-import type { RoutedRequest } from '../flow/login-routes.js';
-import type { Identity } from '../identity.js';
-import { hadCredentials, type AuthRequest, type AuthResult, type ResponseHeaders } from '../messages.js';
+import { Authenticator, type AdapterAccess } from '../authenticator/authenticator.js';
+import { mountSettings, type AuthenticatorOptions, type MountOptions } from '../authenticator/options.js';
+import { hadCredentials, type AuthResult } from '../authenticator/result.js';
 import {
-  MOUNT_OPTION_KEYS,
-  type AuthenticatorOptions,
-  type MountOptions,
+  plainAnswer,
+  redirectAnswer,
+  type Answer,
   type RefusalHook,
-} from '../options.js';
-import { recordVisit, resultsOf } from './visit.js';
+  type ResponseHeaders,
+} from '../http/answer.js';
+import { textOf } from '../http/client-kind.js';
+import type { AuthRequest, RoutedRequest } from '../http/request.js';
+import type { Identity } from '../user/identity.js';
+import { notesOn } from './visit.js';
 
 /**
  * An existing authenticator, with the options that can differ for one use of `negotiate`. Its other options were fixed
@@ -34,10 +36,15 @@ export type AdapterOptions<Hook extends RefusalHook, Request extends AuthRequest
   | Authenticator
   | SharedAuthenticator<Hook>;
 
-/** A request that may go on. Adapters assign `identity` even when it is undefined, to hide an outer mount's user. */
-export interface Passage {
-  readonly identity: Identity | undefined;
-  readonly headers: ResponseHeaders;
+/** A request that may go on. */
+type Passed = Exclude<AuthResult, { status: number }>;
+
+/** What an adapter says of its framework. */
+interface HostTraits {
+  /** It sends a header's values as one line. */
+  readonly joinsHeaders?: boolean;
+  /** It marks some responses as public, whoever asked for them. */
+  readonly cachesPublicly?: boolean;
 }
 
 const has = <Key extends string>(value: unknown, key: Key): value is Record<Key, unknown> =>
@@ -49,7 +56,7 @@ function authenticatorIn(options: unknown): AdapterAccess {
     return new Authenticator(options as AuthenticatorOptions).forAdapters;
   checkKeys(
     options,
-    ['authenticator', 'forAdapters', ...MOUNT_OPTION_KEYS],
+    ['authenticator', 'forAdapters', 'optional', 'unauthorized', 'forbidden'],
     'options that have an authenticator',
   );
   const authenticator = has(options, 'authenticator') ? options.authenticator : options;
@@ -58,58 +65,75 @@ function authenticatorIn(options: unknown): AdapterAccess {
   throw new TypeError('authenticator must come from createAuthenticator.');
 }
 
+/** Chromium sees no challenge in a line that has several, so it is offered only the first. */
+function readableInOneLine(request: AuthRequest, headers: ResponseHeaders): ResponseHeaders {
+  const [first] = valuesOf(headers['www-authenticate']);
+  const isChromium = textOf(request, 'user-agent')?.includes('Chrome/') === true;
+  return isChromium && first !== undefined ? { ...headers, 'www-authenticate': first } : headers;
+}
+
 /** An authenticator as one adapter mounts it. It makes every decision, so that an adapter only translates. */
 export class Mount {
   readonly #authenticator: AdapterAccess;
-  readonly #settings: MountSettings;
+  readonly #settings: AdapterAccess['defaults'];
+  readonly #host: HostTraits;
 
-  constructor(options: object) {
+  constructor(options: object, host: HostTraits = {}) {
     this.#authenticator = authenticatorIn(options);
     this.#settings = mountSettings(options, this.#authenticator.defaults);
+    this.#host = host;
   }
 
   /** `frameworkRequest` is the object by which guards and later mounts know this request. */
-  async handle(frameworkRequest: object, routed: RoutedRequest): Promise<Passage | Answer> {
+  async handle(frameworkRequest: object, routed: RoutedRequest): Promise<Passed | Answer> {
     const { optional, unauthorized, forbidden } = this.#settings;
-    const routes = this.#authenticator.loginRoutes;
+    const routes = this.#authenticator.formRoutes;
     const own = routes && (await routes.answer(routed, optional));
     if (own !== undefined) return own;
 
     const destination = routes?.destinationOfTicketPage(routed);
-    const result = await this.authenticate(
-      frameworkRequest,
-      routed.request,
-      optional && destination === undefined,
-    );
-    const { headers } = result;
-    if (!('status' in result))
-      return destination === undefined
-        ? { identity: identityIn(result), headers }
-        : redirectAnswer(destination, headers);
+    const result = await this.authenticate(frameworkRequest, routed, optional && destination === undefined);
+    if (!('status' in result)) {
+      if (destination !== undefined) return redirectAnswer(destination, result.headers);
+      const mustBePrivate = this.#host.cachesPublicly === true && result.outcome === 'authenticated';
+      return mustBePrivate
+        ? { ...result, headers: { ...result.headers, 'cache-control': 'private' } }
+        : result;
+    }
+    const headers = this.#host.joinsHeaders
+      ? readableInOneLine(routed.request, result.headers)
+      : result.headers;
     if (result.status === 401 && unauthorized === undefined && routes !== undefined)
       return routes.unauthorized(routed, headers);
     const hook = { 401: unauthorized, 403: forbidden, 503: undefined }[result.status];
-    return { ...plainAnswer(result.status, headers, hook), refusal: result };
+    const cause =
+      result.outcome === 'rejected' ? 'refusal' : result.midHandshake ? 'handshake' : 'no-credentials';
+    return { ...plainAnswer(result.status, headers, hook), cause };
   }
 
   /** A token can be checked only once, so a second mount gets the first one's result again, without its headers. */
   async authenticate(
     frameworkRequest: object,
-    request: AuthRequest,
+    { request, repeat }: Pick<RoutedRequest, 'request' | 'repeat'>,
     optional = this.#settings.optional,
   ): Promise<AuthResult> {
     const authenticator = this.#authenticator;
-    const results = resultsOf(frameworkRequest);
-    const earlier = results.get(authenticator);
-    const result = earlier ?? (await authenticator.authenticate(request, optional));
+    const notes = notesOn(frameworkRequest);
+    const earlier = notes.results.get(authenticator);
+    const check = (): Promise<AuthResult> => authenticator.authenticate(request, optional);
+    const result = earlier ?? (await (repeat ? authenticator.repeats.answer(repeat, check) : check()));
     // Without credentials, the result depends on each mount's `optional`.
-    if (hadCredentials(result)) results.set(authenticator, result);
-    const { forbidden } = this.#settings;
-    recordVisit(frameworkRequest, { authenticator, request, identity: identityIn(result), forbidden });
+    if (hadCredentials(result)) notes.results.set(authenticator, result);
+    notes.visit = {
+      authenticator,
+      request,
+      identity: identityIn(result),
+      forbidden: this.#settings.forbidden,
+    };
     return earlier?.outcome === 'authenticated' ? { ...earlier, headers: {} } : result;
   }
 }
 
-export function identityIn(result: AuthResult): Identity | undefined {
-  return result.outcome === 'authenticated' ? result.identity : undefined;
-}
+/** Adapters assign it even when it is undefined, to hide an outer mount's user. */
+export const identityIn = (step: AuthResult | Answer): Identity | undefined =>
+  'identity' in step ? step.identity : undefined;

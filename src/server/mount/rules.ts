@@ -5,10 +5,9 @@ import { printable } from '../../errors/printable.js';
 import { parsePrincipal } from '../../kerberos/principal.js';
 import { canonicalSid } from '../../pac/sid.js';
 import { clip, listOf } from '../../util/text.js';
-import type { AdapterAccess } from '../adapter-access.js';
-import { noteGuard } from '../directory/early-names.js';
+import type { AdapterAccess } from '../authenticator/authenticator.js';
 import type { NamedTest } from '../directory/user-directory.js';
-import type { Identity } from '../identity.js';
+import type { Identity } from '../user/identity.js';
 
 export interface Rule {
   /** Completes a sentence that starts with a user's name, for the operator. */
@@ -36,7 +35,6 @@ export function groupRule(groups: readonly string[]): Rule {
   const sids = groups.filter(looksLikeSid).map(canonicalSid);
   const written = groups.filter((group) => !looksLikeSid(group));
   const names = written.map(groupName);
-  noteGuard(names);
   return {
     lack: `is in none of the groups ${listOf([...sids, ...written])}`,
     allows(identity, authenticator) {
@@ -115,7 +113,6 @@ export function userRule(users: readonly string[]): Rule {
   if (users.length === 0) throw new TypeError('requireUser needs at least one name or SID.');
   const tests = users.map(userTest);
   const names = tests.flatMap(({ byDirectory }) => byDirectory ?? []);
-  noteGuard(names);
   return {
     lack: `is none of the users ${listOf(users)}`,
     allows(identity, authenticator) {

@@ -1,8 +1,9 @@
 // What is remembered on a framework's request, for later mounts and for guards.
-import type { AdapterAccess } from '../adapter-access.js';
-import type { Identity } from '../identity.js';
-import type { AuthRequest, AuthResult } from '../messages.js';
-import type { RefusalHook } from '../options.js';
+import type { AdapterAccess } from '../authenticator/authenticator.js';
+import type { AuthResult } from '../authenticator/result.js';
+import type { RefusalHook } from '../http/answer.js';
+import type { AuthRequest } from '../http/request.js';
+import type { Identity } from '../user/identity.js';
 
 /** What the latest mount found. */
 export interface Visit {
@@ -14,30 +15,21 @@ export interface Visit {
 
 interface Notes {
   visit: Visit | undefined;
+  /** The result from each authenticator that has checked this request's credentials. */
   readonly results: Map<AdapterAccess, AuthResult>;
 }
 
 // A registered symbol, so that two copies of the package find each other's notes.
-// Only one, since adding a property to an Express request is slow.
 const NOTES = Symbol.for('negotiate-sso.notes');
 
 interface Marked {
   [NOTES]?: Notes;
 }
 
-function notesOn(frameworkRequest: Marked): Notes {
+export function notesOn(frameworkRequest: Marked): Notes {
   return (frameworkRequest[NOTES] ??= { visit: undefined, results: new Map() });
 }
 
 export function visitOf(frameworkRequest: object): Visit | undefined {
   return (frameworkRequest as Marked)[NOTES]?.visit;
-}
-
-export function recordVisit(frameworkRequest: object, visit: Visit): void {
-  notesOn(frameworkRequest).visit = visit;
-}
-
-/** The result from each authenticator that has checked this request's credentials. */
-export function resultsOf(frameworkRequest: object): Map<AdapterAccess, AuthResult> {
-  return notesOn(frameworkRequest).results;
 }

@@ -1,5 +1,7 @@
 import type { NegotiateError } from '../../errors/negotiate-error.js';
-import { isSecure, type AuthRequest } from '../messages.js';
+import { warningOnce } from '../../util/listener.js';
+import type { ResponseHeaders } from '../http/answer.js';
+import { isSecure, type AuthRequest } from '../http/request.js';
 
 /**
  * The `challenge` option. Return false to leave `WWW-Authenticate: Negotiate` out of a 401. `failure` is why the
@@ -16,16 +18,18 @@ const BASIC = 'Basic realm="Kerberos", charset="UTF-8"';
 export class Challenges {
   readonly #rule: ChallengeRule | undefined;
   readonly #basic: boolean;
-  #hasWarned = false;
+  readonly #warn = warningOnce('The challenge option of negotiate-sso threw, so the challenge was sent');
 
   constructor(rule: ChallengeRule | undefined, basic: boolean) {
     this.#rule = rule;
     this.#basic = basic;
   }
 
-  async for(request: AuthRequest, failure?: NegotiateError): Promise<string[]> {
-    const schemes = (await this.#asksForNegotiate(request, failure)) ? ['Negotiate'] : [];
-    return this.#basic && isSecure(request) ? [...schemes, BASIC] : schemes;
+  async for(request: AuthRequest, failure?: NegotiateError): Promise<ResponseHeaders> {
+    const asksForNegotiate = await this.#asksForNegotiate(request, failure);
+    if (this.#basic && isSecure(request))
+      return { 'www-authenticate': asksForNegotiate ? ['Negotiate', BASIC] : BASIC };
+    return asksForNegotiate ? { 'www-authenticate': 'Negotiate' } : {};
   }
 
   async #asksForNegotiate(request: AuthRequest, failure: NegotiateError | undefined): Promise<boolean> {
@@ -33,12 +37,7 @@ export class Challenges {
     try {
       return await this.#rule(request, failure);
     } catch (thrown) {
-      const reason = thrown instanceof Error ? thrown.message : 'a non-error';
-      if (!this.#hasWarned)
-        process.emitWarning(
-          `The challenge option of negotiate-sso threw, so the challenge was sent: ${reason}`,
-        );
-      this.#hasWarned = true;
+      this.#warn(thrown);
       return true;
     }
   }

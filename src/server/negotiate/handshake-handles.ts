@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { Clock } from '../../util/options.js';
-import { cookiesOf, setCookie, type CookieScope } from '../cookies.js';
-import type { AuthRequest, Reply } from '../messages.js';
+import type { ResponseHeaders } from '../http/answer.js';
+import { cookiesOf, setCookie, type CookieScope } from '../http/cookies.js';
+import type { AuthRequest } from '../http/request.js';
 
 export const HANDSHAKE_LIFETIME_MS = 30_000;
 const HANDSHAKE_COOKIE_PREFIX = 'negotiate-sso-handshake.';
@@ -34,10 +35,16 @@ export class HandshakeHandles {
     this.#skew = skew;
   }
 
-  issue(request: AuthRequest, reply: Reply, value: string): void {
+  issue(request: AuthRequest, headers: ResponseHeaders, value: string): void {
     const name = `${HANDSHAKE_COOKIE_PREFIX}${Math.floor(this.#now()).toString(36)}.${randomBytes(9).toString('base64url')}`;
     if (request.socket) this.#byConnection.set(request.socket, { name, value });
-    reply.cookies.unshift(setCookie(request, SCOPE, { name, value, lifetimeMs: HANDSHAKE_LIFETIME_MS }));
+    setCookie(request, headers, {
+      name,
+      scope: SCOPE,
+      value,
+      lifetimeMs: HANDSHAKE_LIFETIME_MS,
+      isFirst: true,
+    });
   }
 
   /** A fresh first token starts over. */
@@ -64,9 +71,8 @@ export class HandshakeHandles {
       .slice(0, MAX_CANDIDATES);
   }
 
-  retire(request: AuthRequest, reply: Reply, { name }: Handle): void {
+  retire(request: AuthRequest, headers: ResponseHeaders, { name }: Handle): void {
     if (request.socket && this.#byConnection.get(request.socket)?.name === name) this.forget(request);
-    if (/^[\w.-]{1,80}$/.test(name))
-      reply.cookies.push(setCookie(request, SCOPE, { name, value: '', lifetimeMs: 0 }));
+    if (/^[\w.-]{1,80}$/.test(name)) setCookie(request, headers, { name, scope: SCOPE });
   }
 }

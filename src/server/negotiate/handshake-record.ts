@@ -4,24 +4,24 @@ import { restoreContext, saveContext } from '../../gss/api/context-export.js';
 import { SpnegoAcceptance } from '../../gss/spnego/accept.js';
 import { UnverifiedContext } from '../../gss/spnego/unverified-context.js';
 import type { Clock } from '../../util/options.js';
-import { restoreLogin, saveUnverifiedLogin, type Login, type SavedLogin } from '../login.js';
-import type { OpenedRecord } from '../sealed-records.js';
+import type { OpenedRecord } from '../records/sealed-records.js';
+import { restoreUser, saveUnverifiedUser, type SavedUser, type VerifiedUser } from '../user/verified-user.js';
 import { handshakeNotFound } from './rounds.js';
 
 export interface FinishedHandshake {
-  readonly login: Login;
+  readonly verified: VerifiedUser;
   /** The last token for the client. */
   readonly token: Buffer | undefined;
 }
 
-export function saveHandshake(context: UnverifiedContext, keepDelegation: boolean): SavedLogin {
+export function saveHandshake(context: UnverifiedContext, keepDelegation: boolean): SavedUser {
   const snapshot = context.snapshot();
-  const { serviceKey, json } = saveUnverifiedLogin(snapshot, keepDelegation);
+  const { serviceKey, json } = saveUnverifiedUser(snapshot, keepDelegation);
   const mechTypes = snapshot.mechTypes.toString('base64url');
   return { serviceKey, json: { ...json, mechTypes, context: saveContext(snapshot) } };
 }
 
-/** Reads the login from the record only after the MIC in `micToken` is verified. A wrong MIC is returned, not thrown. */
+/** Reads the user from the record only after the MIC in `micToken` is verified. A wrong MIC is returned, not thrown. */
 export async function finishHandshake(
   { fields, serviceKey }: OpenedRecord,
   micToken: Buffer,
@@ -34,7 +34,7 @@ export async function finishHandshake(
     const { token, established } = await handshake.step(micToken);
     return established === undefined
       ? handshakeNotFound()
-      : { login: restoreLogin(fields, serviceKey), token };
+      : { verified: restoreUser(fields, serviceKey), token };
   } catch (error) {
     if (error instanceof NegotiateError) return error;
     throw error;

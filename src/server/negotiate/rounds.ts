@@ -1,7 +1,7 @@
 // The three requests that a handshake can take over HTTP. Most clients bring their ticket in the first, and stop there.
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import { isResponse, readResponse } from '../../gss/spnego/codec.js';
-import { isRecordId } from '../sealed-records.js';
+import { isRecordId } from '../records/sealed-records.js';
 import type { Handle } from './handshake-handles.js';
 
 export type Round =

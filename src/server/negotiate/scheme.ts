@@ -9,9 +9,10 @@ import { SpnegoAcceptance } from '../../gss/spnego/accept.js';
 import { encodeOffer } from '../../gss/spnego/codec.js';
 import type { State } from '../../gss/spnego/states.js';
 import { isFirstUse } from '../../store/store.js';
-import { loginOf, type Login } from '../login.js';
-import type { AuthRequest, Reply } from '../messages.js';
-import type { SealedRecords } from '../sealed-records.js';
+import type { ResponseHeaders } from '../http/answer.js';
+import type { AuthRequest } from '../http/request.js';
+import type { SealedRecords } from '../records/sealed-records.js';
+import { verifiedUserOf, type VerifiedUser } from '../user/verified-user.js';
 import { HANDSHAKE_LIFETIME_MS, HandshakeHandles, type Handle } from './handshake-handles.js';
 import { finishHandshake, saveHandshake, type FinishedHandshake } from './handshake-record.js';
 import { chooseRound, handshakeNotFound, offerHandleValue, recordHandleValue, recordIdOf } from './rounds.js';
@@ -24,6 +25,10 @@ interface SchemeSettings {
   readonly keepDelegation: boolean;
 }
 
+function addToken(headers: ResponseHeaders, token: Buffer | undefined): void {
+  if (token !== undefined) headers['www-authenticate'] = `Negotiate ${token.toString('base64')}`;
+}
+
 export class NegotiateScheme {
   readonly #settings: SchemeSettings;
   readonly #handles: HandshakeHandles;
@@ -33,40 +38,40 @@ export class NegotiateScheme {
     this.#handles = new HandshakeHandles(settings.acceptor.now, settings.acceptor.skew);
   }
 
-  /** Returns the login once the handshake has ended, and undefined while it needs another request. */
-  accept(token: Buffer, request: AuthRequest, reply: Reply): Promise<Login | undefined> {
+  /** Returns the user once the handshake has ended, and undefined while it needs another request. */
+  accept(token: Buffer, request: AuthRequest, headers: ResponseHeaders): Promise<VerifiedUser | undefined> {
     const round = chooseRound(token, () => this.#handles.candidates(request));
     switch (round.name) {
       case 'offer':
         this.#handles.forget(request);
-        return this.#run(request, reply, (handshake) => handshake.step(token));
+        return this.#run(request, headers, (handshake) => handshake.step(token));
       case 'ticket':
-        return this.#run(request, reply, async (handshake) => {
+        return this.#run(request, headers, async (handshake) => {
           await handshake.step(encodeOffer(round.mechTypes));
           const step = await handshake.step(token);
-          await this.#spendOffer(round.handles, request, reply);
+          await this.#spendOffer(round.handles, request, headers);
           return step;
         });
       case 'mic':
-        return this.#spendRecord(round.handles, token, request, reply);
+        return this.#spendRecord(round.handles, token, request, headers);
     }
   }
 
   /** Runs a new handshake as far as `steps` take it. If it has not ended, the client gets a handle for the next round. */
   async #run(
     request: AuthRequest,
-    reply: Reply,
+    headers: ResponseHeaders,
     steps: (handshake: SpnegoAcceptance<AcceptParameters>) => Promise<Step>,
-  ): Promise<Login | undefined> {
+  ): Promise<VerifiedUser | undefined> {
     const { acceptor, tls, keepDelegation } = this.#settings;
     const handshake = new SpnegoAcceptance(NEGOTIABLE, { acceptor, bindings: tls?.policyFor(request) });
     try {
       const { token, established } = await steps(handshake);
       if (established === undefined)
-        this.#handles.issue(request, reply, await this.#suspend(handshake.state));
-      reply.token = token;
+        this.#handles.issue(request, headers, await this.#suspend(handshake.state));
+      addToken(headers, token);
       established?.dispose();
-      return established && loginOf(established, 'kerberos', keepDelegation);
+      return established && verifiedUserOf(established, 'kerberos', keepDelegation);
     } finally {
       handshake.dispose();
     }
@@ -83,9 +88,13 @@ export class NegotiateScheme {
   }
 
   /** An offer is used once. It is marked only after a ticket has passed, so unauthenticated clients write no records. */
-  async #spendOffer(handles: readonly Handle[], request: AuthRequest, reply: Reply): Promise<void> {
+  async #spendOffer(
+    handles: readonly Handle[],
+    request: AuthRequest,
+    headers: ResponseHeaders,
+  ): Promise<void> {
     for (const handle of handles) {
-      this.#handles.retire(request, reply, handle);
+      this.#handles.retire(request, headers, handle);
       if (await isFirstUse(this.#settings.acceptor.store, hash('sha256', handle.name), HANDSHAKE_LIFETIME_MS))
         return;
     }
@@ -97,8 +106,8 @@ export class NegotiateScheme {
     handles: readonly Handle[],
     token: Buffer,
     request: AuthRequest,
-    reply: Reply,
-  ): Promise<Login> {
+    headers: ResponseHeaders,
+  ): Promise<VerifiedUser> {
     const { records, acceptor } = this.#settings;
     let chosen: { handle: Handle; outcome: FinishedHandshake | NegotiateError } | undefined;
     // One at a time, so that a request with invented cookies has no more than one read under way.
@@ -111,10 +120,10 @@ export class NegotiateScheme {
       if (fits) break;
     }
     if (chosen === undefined) throw handshakeNotFound();
-    this.#handles.retire(request, reply, chosen.handle);
+    this.#handles.retire(request, headers, chosen.handle);
     if ((await records.take('handshake', recordIdOf(chosen.handle))) === undefined) throw handshakeNotFound();
     if (chosen.outcome instanceof NegotiateError) throw chosen.outcome;
-    reply.token = chosen.outcome.token;
-    return chosen.outcome.login;
+    addToken(headers, chosen.outcome.token);
+    return chosen.outcome.verified;
   }
 }

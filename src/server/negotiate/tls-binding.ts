@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import type { TLSSocket } from 'node:tls';
-import type { BindingPolicy } from '../../gss/core/channel-bindings.js';
-import { booleanOption, checkKeys } from '../../util/options.js';
 import { endPointBindingHash } from '../../gss/core/certificate-hash.js';
-import type { AuthRequest } from '../messages.js';
+import type { BindingPolicy } from '../../gss/core/channel-bindings.js';
+import { booleanOption } from '../../util/options.js';
+import type { AuthRequest } from '../http/request.js';
 
 /** A TLS certificate as PEM text or DER bytes, not a path. If it is a chain, the first certificate is used. */
 type Certificate = string | Uint8Array | X509Certificate;
@@ -43,12 +43,10 @@ export class TlsBinding {
   readonly required: boolean;
   /** From the `certificates` option. */
   readonly givenHashes: Buffer[] | undefined;
-  /** Parsing a certificate costs more than a login, and a server has few. */
+  /** Parsing a certificate costs more than a user, and a server has few. */
   readonly #byFingerprint = new Map<string, Buffer[]>();
 
-  constructor(option: true | ChannelBindingOptions) {
-    const options = option === true ? {} : option;
-    checkKeys(options, ['certificates', 'required'], 'channelBinding');
+  constructor(options: ChannelBindingOptions) {
     this.required = booleanOption(options.required, 'channelBinding.required');
     this.givenHashes =
       options.certificates === undefined ? undefined : [options.certificates].flat().map(hashOfGiven);

@@ -36,14 +36,6 @@ function setAll(response: NodeHeaders, headers: HeadersArgument): void {
   }
 }
 
-/**
- * Use this, and not `response.method = () => {}`. V8 takes a function that is written so for long-lived,
- * and it would keep the whole request in memory until a full garbage collection.
- */
-export function replaceMethods(response: NodeHeaders, methods: Partial<NodeHeaders>): void {
-  Object.assign(response, methods);
-}
-
 /** Runs `adjust` as the headers go out. Node calls `writeHead` for every response, also when the application does not. */
 export function beforeHeaders(response: NodeHeaders, adjust: (status: number) => void): void {
   const writeHead = response.writeHead.bind(response) as (status: number, ...rest: unknown[]) => unknown;
@@ -58,8 +50,9 @@ export function beforeHeaders(response: NodeHeaders, adjust: (status: number) =>
     }
     return typeof message === 'string' ? writeHead(status, message) : writeHead(status);
   };
-  replaceMethods(response, { writeHead: adjustAndWrite });
+  // After a plain assignment V8 takes the function for long-lived, and keeps the whole request until a full collection.
+  Object.assign(response, { writeHead: adjustAndWrite });
   // `writeHeader` is Node's old name for `writeHead`, and would bypass the wrapper.
-  if ('writeHeader' in response)
-    replaceMethods(response, { writeHeader: (...args) => response.writeHead(...args) });
+  const writeHeader: NodeHeaders['writeHead'] = (...args) => response.writeHead(...args);
+  if ('writeHeader' in response) Object.assign(response, { writeHeader });
 }

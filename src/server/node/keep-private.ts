@@ -1,7 +1,7 @@
 // Makes a response private as its headers go out, whatever the application has set by then.
 import { overridesCacheControl, privateCacheControl } from '../../headers/cache-control.js';
 import { valuesOf } from '../../headers/values.js';
-import { beforeHeaders, replaceMethods, type NodeHeaders } from './before-headers.js';
+import { beforeHeaders, type NodeHeaders } from './before-headers.js';
 
 const CACHE_CONTROL = 'cache-control';
 
@@ -27,7 +27,7 @@ function lock(response: NodeHeaders): void {
     appendHeader: response.appendHeader.bind(response),
     removeHeader: response.removeHeader.bind(response),
   };
-  replaceMethods(response, {
+  Object.assign(response, {
     setHeader(name, value) {
       writers.setHeader(name, value);
       return correct(response, name, writers);
@@ -40,7 +40,7 @@ function lock(response: NodeHeaders): void {
       writers.removeHeader(name);
       correct(response, name, writers);
     },
-  });
+  } satisfies Partial<NodeHeaders>);
 }
 
 export function keepNodeResponsePrivate(response: NodeHeaders): void {

@@ -1,5 +1,5 @@
 import { valuesOf } from '../../headers/values.js';
-import type { ResponseHeaders } from '../messages.js';
+import type { ResponseHeaders } from '../http/answer.js';
 import type { NodeHeaders } from './before-headers.js';
 import { keepNodeResponsePrivate } from './keep-private.js';
 

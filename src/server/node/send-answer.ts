@@ -1,19 +1,11 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
-import type { Answer } from '../answer.js';
-import type { FormSource } from '../flow/form-body.js';
+import type { ServerResponse } from 'node:http';
+import type { Http2ServerResponse } from 'node:http2';
+import type { Answer } from '../http/answer.js';
 import { applyHeaders } from './response-headers.js';
 import { bareSocketOf, refuseUpgrade } from './upgrade.js';
 
-/** A request to a node:http, node:https or node:http2 server. */
-export type NodeRequest = IncomingMessage | Http2ServerRequest;
 /** A response of a node:http, node:https or node:http2 server. */
 export type NodeResponse = ServerResponse | Http2ServerResponse;
-
-/** `parsed` is where the framework's body parser leaves its fields, if it has run. */
-export function formOf(request: NodeRequest, parsed: unknown): FormSource {
-  return request.readableEnded ? { parsed } : { stream: request };
-}
 
 /** Ends a response with the answer's body, or with its hook's. */
 export async function sendAnswer(request: object, response: NodeResponse, answer: Answer): Promise<void> {

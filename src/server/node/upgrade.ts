@@ -1,7 +1,7 @@
 // A request to upgrade to a WebSocket has a socket, and no response.
 import { STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { ResponseHeaders } from '../messages.js';
+import type { ResponseHeaders } from '../http/answer.js';
 import { headerLines } from './response-headers.js';
 
 /** How long a refused client has to read the answer and close. */

@@ -1,4 +1,4 @@
-import { checkKeys, numberOption } from '../../util/options.js';
+import { featureOptions, numberOption } from '../../util/options.js';
 
 /** The settings of the `passwordLimit` option. */
 export interface PasswordLimitOptions {
@@ -17,11 +17,10 @@ export interface LimitSettings {
 }
 
 export function passwordLimitSettings(
-  option: boolean | PasswordLimitOptions = false,
+  option: boolean | PasswordLimitOptions | undefined,
 ): LimitSettings | undefined {
-  if (option === false) return undefined;
-  const options = option === true ? {} : option;
-  checkKeys(options, ['attempts', 'windowSeconds'], 'passwordLimit');
+  const options = featureOptions(option, ['attempts', 'windowSeconds'], 'passwordLimit');
+  if (options === undefined) return undefined;
   const attempts = numberOption(options.attempts, 'passwordLimit.attempts', {
     fallback: 3,
     min: 1,

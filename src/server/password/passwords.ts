@@ -1,5 +1,5 @@
 import { NegotiateError } from '../../errors/negotiate-error.js';
-import type { Login } from '../login.js';
+import type { VerifiedUser } from '../user/verified-user.js';
 import { realmsOf, signInWithPassword, type PasswordSettings } from './sign-in.js';
 
 /** Anyone can start a check, and each holds a socket and may derive a key. */
@@ -22,7 +22,7 @@ export class Passwords {
   /**
    * A form's parser can return any type for a field. The client caused that, so it is a refusal and not a `TypeError`.
    */
-  async verify(user: unknown, password: unknown): Promise<Login> {
+  async verify(user: unknown, password: unknown): Promise<VerifiedUser> {
     if (typeof user !== 'string' || typeof password !== 'string') {
       throw new NegotiateError('WRONG_PASSWORD', 'The user name or the password is missing, or is not text.');
     }

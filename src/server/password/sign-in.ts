@@ -1,25 +1,21 @@
+import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
+import type { Established } from '../../gss/core/mechanism.js';
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import { kerberosMechanism } from '../../gss/krb5/mechanism.js';
-import type { Established } from '../../gss/core/mechanism.js';
 import type { KdcNetwork } from '../../kerberos/client/kdc-network.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
 import { clientFromPassword } from '../../kerberos/client/sign-in.js';
 import { TicketFlag } from '../../kerberos/constants.js';
 import { copyHeldTicket } from '../../kerberos/held-ticket.js';
-import {
-  checkNameText,
-  distinctPrincipals,
-  quotePrincipal,
-  type Principal,
-} from '../../kerberos/principal.js';
+import { checkNameText, quotePrincipal, type Principal } from '../../kerberos/principal.js';
 import { tryEachSpelling } from '../../kerberos/spellings.js';
-import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { clip } from '../../util/text.js';
-import { loginOf, type Login } from '../login.js';
-import { identifyAccount } from './account.js';
+import { ownServices } from '../account/account-name.js';
+import { keptTo, namedRealms, type NamedRealms } from '../account/realms.js';
+import { parseUserName } from '../account/user-name.js';
+import { verifiedUserOf, type VerifiedUser } from '../user/verified-user.js';
+import { identifyAccount } from './identify-account.js';
 import type { PasswordLimit } from './password-limit.js';
-import { keptTo, namedRealms, type NamedRealms } from './realms.js';
-import { parseUserName } from './user-name.js';
 
 export interface PasswordSettings {
   readonly acceptor: Acceptor;
@@ -28,19 +24,6 @@ export interface PasswordSettings {
   readonly realms: readonly string[] | undefined;
   readonly keepDelegation: boolean;
   readonly limit: PasswordLimit | undefined;
-}
-
-const MAX_SERVICES_TRIED = 4;
-
-/** The keytab's principals that a KDC is likeliest to issue tickets for, HTTP ones first. */
-export function ownServices({ keys }: Acceptor): [Principal, ...Principal[]] {
-  const isHttp = ({ components }: Principal): number => Number(components[0]?.toUpperCase() === 'HTTP');
-  const [first, ...others] = distinctPrincipals(keys.usable.map(({ principal }) => principal))
-    .sort((a, b) => isHttp(b) - isHttp(a))
-    .slice(0, MAX_SERVICES_TRIED);
-  if (first === undefined)
-    throw new NegotiateError('KEYTAB_NO_USABLE_KEY', 'The keytab no longer has a usable key.');
-  return [first, ...others];
 }
 
 async function tokenForOwnService(
@@ -97,16 +80,16 @@ async function acceptOwnToken(
 }
 
 export function realmsOf({ acceptor, kdc, realms = [] }: PasswordSettings): NamedRealms {
-  return namedRealms([...realms, ...ownServices(acceptor).map(({ realm }) => realm)], kdc);
+  return namedRealms([...realms, ...ownServices(acceptor.keys.usable).map(({ realm }) => realm)], kdc);
 }
 
 export async function signInWithPassword(
   settings: PasswordSettings,
   user: string,
   password: string,
-): Promise<Login> {
+): Promise<VerifiedUser> {
   const { acceptor, kdc, realms: allowed, keepDelegation, limit } = settings;
-  const services = ownServices(acceptor);
+  const services = ownServices(acceptor.keys.usable);
   const { realms, shortNames } = realmsOf(settings);
   const environment = acceptor.clientEnvironment(keptTo(allowed, kdc));
   checkNameText(user);
@@ -122,20 +105,20 @@ export async function signInWithPassword(
       await tokenForOwnService(client, services),
       name.principal,
     );
-    const login = loginOf(context, 'password', keepDelegation);
+    const verified = verifiedUserOf(context, 'password', keepDelegation);
     context.dispose();
-    if (!name.fits(login.identity)) {
+    if (!name.fits(verified.identity)) {
       throw new NegotiateError(
         'UNKNOWN_PRINCIPAL',
-        `The KDC signed "${clip(user)}" in as ${login.identity.name}, who has a different domain or UPN. Add that domain's realm to the realms option.`,
+        `The KDC signed "${clip(user)}" in as ${verified.identity.name}, who has a different domain or UPN. Add that domain's realm to the realms option.`,
       );
     }
-    if (login.delegation === undefined) return login;
+    if (verified.delegation === undefined) return verified;
     // An account that may not be delegated gets no forwardable ticket.
     const tgt = await client.homeTgt();
     return tgt.flags & TicketFlag.FORWARDABLE
-      ? { ...login, delegation: { ...login.delegation, tgt: copyHeldTicket(tgt) } }
-      : login;
+      ? { ...verified, delegation: { ...verified.delegation, tgt: copyHeldTicket(tgt) } }
+      : verified;
   } finally {
     client.dispose();
   }

@@ -1,12 +1,12 @@
 import { createCipheriv, createDecipheriv, hash, randomBytes } from 'node:crypto';
-import { hmac } from '../crypto/mac.js';
-import type { Acceptor } from '../gss/krb5/acceptor/acceptor.js';
-import type { ServiceKey } from '../kerberos/keytab/service-key.js';
-import { formatPrincipal } from '../kerberos/principal.js';
-import { askStore, type RecordKind } from '../store/store.js';
-import { Fields } from '../util/fields.js';
-import { useAndWipe } from '../util/secret-bytes.js';
-import type { SavedLogin } from './login.js';
+import { hmac } from '../../crypto/mac.js';
+import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
+import type { ServiceKey } from '../../kerberos/keytab/service-key.js';
+import { formatPrincipal } from '../../kerberos/principal.js';
+import { askStore, type RecordKind } from '../../store/store.js';
+import { Fields } from '../../util/fields.js';
+import { useAndWipe } from '../../util/secret-bytes.js';
+import type { SavedUser } from '../user/verified-user.js';
 import type { RecordPolicy } from './record-policy.js';
 
 export interface OpenedRecord {
@@ -26,7 +26,7 @@ export function isRecordId(text: string | undefined): text is string {
 export const storeKeyOf = (id: string): string => hash('sha256', id);
 
 /**
- * Logins in the store, as `version.enctype.kvno.base64url(nonce, AES-256-GCM ciphertext, tag)`.
+ * Users in the store, as `version.enctype.kvno.base64url(nonce, AES-256-GCM ciphertext, tag)`.
  *
  * A record is stored under a hash of its id. Its encryption key is derived from both the id and the service key that
  * decrypted the ticket. So someone with access to the store can neither read nor forge a record, and removing the
@@ -34,7 +34,7 @@ export const storeKeyOf = (id: string): string => hash('sha256', id);
  */
 export class SealedRecords {
   readonly #acceptor: Acceptor;
-  /** The settings that a login was checked under. An authenticator with others cannot open the record. */
+  /** The settings that a user was checked under. An authenticator with others cannot open the record. */
   readonly #policy: RecordPolicy;
 
   constructor(acceptor: Acceptor, policy: RecordPolicy) {
@@ -45,7 +45,7 @@ export class SealedRecords {
   /** Returns the new record's id, which is the secret that decrypts it. */
   async create(
     kind: RecordKind,
-    saved: SavedLogin,
+    saved: SavedUser,
     lifetimeMs: number,
     id = randomBytes(32).toString('base64url'),
   ): Promise<string> {

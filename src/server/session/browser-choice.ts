@@ -1,10 +1,11 @@
 // What a browser last chose: single sign-on, one user's password, or to sign out. docs/audit.md has the table of moves.
 import { hash } from 'node:crypto';
 import type { Store } from '../../store/store.js';
-import { cookiesOf, setCookie, type CookieScope } from '../cookies.js';
-import type { Identity } from '../identity.js';
-import { headerOf, type AuthRequest, type Reply } from '../messages.js';
-import { DEFAULT_SIGNED_OUT_NAME, SIGNED_OUT_SUFFIX, type SessionSettings } from '../session/sessions.js';
+import type { ResponseHeaders } from '../http/answer.js';
+import { cookiesOf, setCookie, type CookieScope } from '../http/cookies.js';
+import { headerOf, type AuthRequest } from '../http/request.js';
+import type { Identity } from '../user/identity.js';
+import { DEFAULT_SIGNED_OUT_NAME, SIGNED_OUT_SUFFIX, type SessionSettings } from './settings.js';
 
 /** The longest that browsers keep a cookie. */
 const LIFETIME_MS = 400 * 86_400_000;
@@ -64,19 +65,19 @@ export class ChoiceCookies {
       : undefined;
   }
 
-  signOut(request: AuthRequest, reply: Reply): void {
-    this.#write(request, reply, { reach: this.#reachAfter(this.#read(request)), user: undefined });
+  signOut(request: AuthRequest, headers: ResponseHeaders): void {
+    this.#write(request, headers, { reach: this.#reachAfter(this.#read(request)), user: undefined });
   }
 
   /** An app that has neither our form nor a lasting sign-out may have no way back to single sign-on. */
-  choosePassword(request: AuthRequest, reply: Reply, identity: Identity): void {
+  choosePassword(request: AuthRequest, headers: ResponseHeaders, identity: Identity): void {
     const earlier = this.#read(request);
     const reach = this.#hasForm || stopsSingleSignOn(earlier) ? this.#reachAfter(earlier) : 'user';
-    this.#write(request, reply, { reach, user: digestOf(identity) });
+    this.#write(request, headers, { reach, user: digestOf(identity) });
   }
 
-  chooseSingleSignOn(request: AuthRequest, reply: Reply): void {
-    this.#write(request, reply, undefined);
+  chooseSingleSignOn(request: AuthRequest, headers: ResponseHeaders): void {
+    this.#write(request, headers, undefined);
   }
 
   /** A form must not weaken another app's sign-out. */
@@ -96,14 +97,12 @@ export class ChoiceCookies {
   }
 
   /** Writes both cookies whatever the request brought: another tab may have set one since. */
-  #write(request: AuthRequest, reply: Reply, choice: Choice | undefined): void {
+  #write(request: AuthRequest, headers: ResponseHeaders, choice: Choice | undefined): void {
     const values = {
       [this.#signedOutName]: choice !== undefined && choice.user === undefined ? '1' : '',
       [this.#choiceName]: choice === undefined ? '' : `1.${choice.reach}.${choice.user ?? ''}`,
     };
     for (const [name, value] of Object.entries(values))
-      reply.cookies.push(
-        setCookie(request, this.#scope, { name, value, lifetimeMs: value ? LIFETIME_MS : 0 }),
-      );
+      setCookie(request, headers, { name, scope: this.#scope, value, lifetimeMs: LIFETIME_MS });
   }
 }

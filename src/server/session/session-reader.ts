@@ -3,8 +3,8 @@ import type { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
 import { bytesOfAccount } from '../../pac/verify.js';
 import { isRecent } from '../../util/recent.js';
 import { SizedCache, bytesOfText } from '../../util/sized-cache.js';
-import { restoreLogin, type Login } from '../login.js';
-import { storeKeyOf, type SealedRecords } from '../sealed-records.js';
+import { storeKeyOf, type SealedRecords } from '../records/sealed-records.js';
+import { restoreUser, type VerifiedUser } from '../user/verified-user.js';
 
 const MAX_BYTES = 32 * 1024 * 1024;
 /** An entry's key, its objects, and the short fixed texts of an identity. */
@@ -12,21 +12,21 @@ const ENTRY_OVERHEAD_BYTES = 1000;
 /** Starting afresh frees the sessions that have ended, and costs the others one decryption each. */
 const CACHE_LIFETIME_MS = 5 * 60_000;
 
-interface Entry {
+interface CachedSession {
   /** The record as the store returned it. */
   readonly sealed: string;
   readonly expiresAt: number;
-  readonly login: Login;
+  readonly verified: VerifiedUser;
 }
 
 interface Cache {
   readonly startedAt: number;
   /** By the record's key in the store, so that no cookie's value is kept. */
-  readonly entries: SizedCache<string, Entry>;
+  readonly entries: SizedCache<string, CachedSession>;
 }
 
-function bytesOf({ sealed, login }: Entry): number {
-  const { name, realm, localName, service, windows } = login.identity;
+function bytesOf({ sealed, verified }: CachedSession): number {
+  const { name, realm, localName, service, windows } = verified.identity;
   const textBytes = [sealed, name, realm, localName, service].reduce(
     (sum, text) => sum + bytesOfText(text),
     0,
@@ -51,7 +51,7 @@ export class SessionReader {
     this.#acceptor = acceptor;
   }
 
-  async read(id: string): Promise<Login | undefined> {
+  async read(id: string): Promise<VerifiedUser | undefined> {
     const key = storeKeyOf(id);
     const sealed = await this.#records.readSealed('session', key);
     if (typeof sealed !== 'string') return undefined;
@@ -59,15 +59,15 @@ export class SessionReader {
     const now = this.#acceptor.now();
     const entries = this.#entriesAt(now);
     const known = entries.get(key);
-    if (known?.sealed === sealed) return known.expiresAt > now ? known.login : undefined;
+    if (known?.sealed === sealed) return known.expiresAt > now ? known.verified : undefined;
 
     const record = this.#records.open('session', id, sealed);
     if (record === undefined) return undefined;
-    const login = restoreLogin(record.fields, record.serviceKey);
-    const entry = { sealed, expiresAt: record.expiresAt, login };
+    const verified = restoreUser(record.fields, record.serviceKey);
+    const entry = { sealed, expiresAt: record.expiresAt, verified };
     // What it takes to act as the user is decrypted for one request only.
-    if (login.delegation === undefined) entries.set(key, entry, bytesOf(entry));
-    return login;
+    if (verified.delegation === undefined) entries.set(key, entry, bytesOf(entry));
+    return verified;
   }
 
   #entriesAt(now: number): Cache['entries'] {

@@ -1,4 +1,4 @@
-import { NegotiateError } from '../errors/negotiate-error.js';
+import { NegotiateError } from '../../errors/negotiate-error.js';
 
 /** Wraps an unexpected error, so that even a bug in this package refuses the request. */
 export function asFailure(error: unknown): NegotiateError {

@@ -1,13 +1,13 @@
-import type { Profile } from '../directory/directory.js';
-import type { ContextDetails, Established } from '../gss/core/mechanism.js';
-import type { UnverifiedSnapshot } from '../gss/spnego/unverified-context.js';
-import { PrincipalType } from '../kerberos/constants.js';
-import { formatPrincipal } from '../kerberos/principal.js';
-import { isAccountSid } from '../pac/sid.js';
-import { windowsAccount, type WindowsAccount } from '../pac/verify.js';
-import { malformed } from '../errors/negotiate-error.js';
-import { isoTime } from '../util/calendar.js';
-import type { Fields } from '../util/fields.js';
+import type { Profile } from '../../directory/directory.js';
+import { malformed } from '../../errors/negotiate-error.js';
+import type { ContextDetails, Established } from '../../gss/core/mechanism.js';
+import type { UnverifiedSnapshot } from '../../gss/spnego/unverified-context.js';
+import { PrincipalType } from '../../kerberos/constants.js';
+import { formatPrincipal } from '../../kerberos/principal.js';
+import { isAccountSid } from '../../pac/sid.js';
+import { windowsAccount, type WindowsAccount } from '../../pac/verify.js';
+import { isoTime } from '../../util/calendar.js';
+import type { Fields } from '../../util/fields.js';
 
 /** The user who signed in. It is a plain, frozen object with no secrets, so you can log it or send it as JSON. */
 export interface Identity {

@@ -1,10 +1,10 @@
 import { channel } from 'node:diagnostics_channel';
-import type { ErrorCode } from '../errors/codes.js';
-import type { NegotiateError } from '../errors/negotiate-error.js';
-import { harmlessListener } from '../util/listener.js';
-import { setBounded } from '../util/recent.js';
+import type { ErrorCode } from '../../errors/codes.js';
+import type { NegotiateError } from '../../errors/negotiate-error.js';
+import { harmlessListener } from '../../util/listener.js';
+import { Throttle } from '../../util/throttle.js';
+import type { AuthRequest } from '../http/request.js';
 import type { Identity } from './identity.js';
-import type { AuthRequest } from './messages.js';
 
 /**
  * The `onFailure` option. It cannot change the response. `request` is undefined for a problem that belongs to no
@@ -43,7 +43,6 @@ export interface FailureEvent {
 }
 
 const LOG_INTERVAL_MS = 60_000;
-const MAX_CAUSES = 1000;
 /** Their messages name a user or a rule. Unauthenticated clients cannot vary them, so each is logged separately. */
 const TOLD_FOR_EACH_MESSAGE: readonly ErrorCode[] = [
   'ACCESS_DENIED',
@@ -55,22 +54,14 @@ const TOLD_FOR_EACH_MESSAGE: readonly ErrorCode[] = [
   'UNKNOWN_NAME',
 ];
 
-/** One line a minute for each cause, so that a flood of bad tokens cannot flood the log. */
-function rateLimitedLog(): FailureListener {
-  const byCause = new Map<string, { at: number; skipped: number }>();
+/** One line a minute for each cause. */
+function throttledLog(): FailureListener {
+  const throttle = new Throttle(LOG_INTERVAL_MS);
   return ({ code, message }) => {
-    const cause = TOLD_FOR_EACH_MESSAGE.includes(code) ? message : code;
-    const last = byCause.get(cause);
-    const at = performance.now();
-    if (last !== undefined && at - last.at < LOG_INTERVAL_MS) {
-      last.skipped++;
-      return;
-    }
-    setBounded(byCause, cause, { at, skipped: 0 }, MAX_CAUSES);
-    console.error(
-      '%s',
-      `negotiate-sso: ${code}: ${message}${last?.skipped ? ` (${last.skipped} more since the last line)` : ''}`,
-    );
+    throttle.run(TOLD_FOR_EACH_MESSAGE.includes(code) ? message : code, (heldBack) => {
+      const count = heldBack > 0 ? ` (${heldBack} more since the last line)` : '';
+      console.error('%s', `negotiate-sso: ${code}: ${message}${count}`);
+    });
   };
 }
 
@@ -78,10 +69,14 @@ function rateLimitedLog(): FailureListener {
 export class Reporter {
   readonly #signIns = channel('negotiate-sso:sign-in');
   readonly #failures = channel('negotiate-sso:failure');
-  readonly #listener: FailureListener;
+  /** Reports a problem to `onFailure` alone, and counts no failed sign-in. */
+  readonly tell: (error: NegotiateError, request?: AuthRequest) => void;
 
   constructor(listener: FailureListener | undefined) {
-    this.#listener = harmlessListener('onFailure', listener ?? rateLimitedLog());
+    const tell = harmlessListener('onFailure', listener ?? throttledLog());
+    this.tell = (error, request) => {
+      tell(error, request);
+    };
   }
 
   /** The time that an attempt starts, if anyone will ask how long it took. */
@@ -119,9 +114,5 @@ export class Reporter {
   /** Reports a refusal that is not a sign-in attempt, and so has no duration. */
   refused(error: NegotiateError, method: AttemptMethod, request: AuthRequest | undefined): void {
     this.failed(error, method, this.start(), request);
-  }
-
-  tell(error: NegotiateError, request?: AuthRequest): void {
-    this.#listener(error, request);
   }
 }

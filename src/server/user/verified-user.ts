@@ -1,10 +1,10 @@
-import type { Established } from '../gss/core/mechanism.js';
-import type { UnverifiedSnapshot } from '../gss/spnego/unverified-context.js';
-import type { ServiceKey } from '../kerberos/keytab/service-key.js';
-import { restoreHeldTicket, saveHeldTicket, type HeldTicket } from '../kerberos/held-ticket.js';
-import { restorePrincipal, type Principal } from '../kerberos/principal.js';
-import { NegotiateError } from '../errors/negotiate-error.js';
-import type { Fields } from '../util/fields.js';
+import { NegotiateError } from '../../errors/negotiate-error.js';
+import type { Established } from '../../gss/core/mechanism.js';
+import type { UnverifiedSnapshot } from '../../gss/spnego/unverified-context.js';
+import { restoreHeldTicket, saveHeldTicket, type HeldTicket } from '../../kerberos/held-ticket.js';
+import type { ServiceKey } from '../../kerberos/keytab/service-key.js';
+import { restorePrincipal, type Principal } from '../../kerberos/principal.js';
+import type { Fields } from '../../util/fields.js';
 import {
   identityOf,
   restoreIdentity,
@@ -22,23 +22,23 @@ export interface DelegationMaterial {
 }
 
 /** An identity, with what the authenticator knows of it and the application must not see. */
-export interface Login {
+export interface VerifiedUser {
   readonly identity: Identity;
   readonly serviceKey: ServiceKey;
   readonly delegation?: DelegationMaterial;
 }
 
-/** The part of a store record that holds a login, and the key that the record is sealed under. */
-export interface SavedLogin {
+/** The part of a store record that holds a user, and the key that the record is sealed under. */
+export interface SavedUser {
   readonly serviceKey: ServiceKey;
   readonly json: object;
 }
 
-/** Everything in a login but its identity. A forwarded ticket that is not kept is wiped. */
+/** Everything in a user but its identity. A forwarded ticket that is not kept is wiped. */
 function keptFrom(
   { details, acceptedTicket }: Established | UnverifiedSnapshot,
   keepDelegation: boolean,
-): Omit<Login, 'identity'> {
+): Omit<VerifiedUser, 'identity'> {
   if (acceptedTicket === undefined)
     throw new NegotiateError(
       'INTERNAL_ERROR',
@@ -54,28 +54,32 @@ function keptFrom(
   };
 }
 
-export function loginOf(context: Established, method: Identity['method'], keepDelegation: boolean): Login {
+export function verifiedUserOf(
+  context: Established,
+  method: Identity['method'],
+  keepDelegation: boolean,
+): VerifiedUser {
   const { serviceKey, delegation } = keptFrom(context, keepDelegation);
   return { identity: identityOf(context, method), serviceKey, delegation };
 }
 
-function save(identity: object, { serviceKey, delegation }: Omit<Login, 'identity'>): SavedLogin {
+function save(identity: object, { serviceKey, delegation }: Omit<VerifiedUser, 'identity'>): SavedUser {
   if (delegation === undefined) return { serviceKey, json: { identity } };
   const { user, evidence, tgt } = delegation;
   const saved = { user, evidence: evidence.toString('base64'), tgt: tgt && saveHeldTicket(tgt) };
   return { serviceKey, json: { identity, delegation: saved } };
 }
 
-export function saveLogin(login: Login): SavedLogin {
-  return save(saveIdentity(login.identity), login);
+export function saveUser(verified: VerifiedUser): SavedUser {
+  return save(saveIdentity(verified.identity), verified);
 }
 
-/** What the login will be if the client's MIC proves right. */
-export function saveUnverifiedLogin(snapshot: UnverifiedSnapshot, keepDelegation: boolean): SavedLogin {
+/** What the user will be if the client's MIC proves right. */
+export function saveUnverifiedUser(snapshot: UnverifiedSnapshot, keepDelegation: boolean): SavedUser {
   return save(saveUnverifiedClient(snapshot), keptFrom(snapshot, keepDelegation));
 }
 
-export function restoreLogin(fields: Fields, serviceKey: ServiceKey): Login {
+export function restoreUser(fields: Fields, serviceKey: ServiceKey): VerifiedUser {
   return {
     identity: restoreIdentity(fields.object('identity')),
     serviceKey,

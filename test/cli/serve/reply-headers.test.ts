@@ -2,7 +2,7 @@ import { validateHeaderValue } from 'node:http';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { groupsValue, remoteHeaders } from '../../../src/cli/serve/reply-headers.js';
-import type { Identity } from '../../../src/server/identity.js';
+import type { Identity } from '../../../src/server/user/identity.js';
 
 const name = fc.string({
   unit: fc.constantFrom(...'a,%2C \t\r\n\0\x7f\x85\u2028\u00a0\\"ü李😀'),

@@ -8,7 +8,7 @@ import { decodePasted } from '../../../src/cli/input/pasted-token.js';
 import { describeToken } from '../../../src/cli/inspect/describe-token.js';
 import { outline } from '../../../src/cli/inspect/outline.js';
 import { ConfiguredKdcs } from '../../../src/cli/kdc-access.js';
-import { parseAccountName, parseKeytabName, parseServiceFlag, spnDoubt } from '../../../src/cli/names.js';
+import { parseAccountFlag, parseKeytabName, parseServiceFlag, spnDoubt } from '../../../src/cli/names.js';
 import { parseUrl } from '../../../src/cli/doctor/doctor.js';
 import type { System } from '../../../src/cli/system.js';
 import { ServiceKeys } from '../../../src/gss/krb5/acceptor/service-keys.js';
@@ -92,7 +92,7 @@ export const commandValues: Target = () => [
   seedOf('text', SERVICE, nameBy(parseKeytabName)),
   seedOf('text', 'HTTP/https://app.corp.test:8443/', nameBy(parseKeytabName), 'USAGE'),
   seedOf('text', 'HTTP@app.corp.test', nameBy(parseServiceFlag)),
-  seedOf('text', 'CORP\\WEB1$@corp.test', nameBy(parseAccountName)),
+  seedOf('text', 'CORP\\WEB1$@corp.test', nameBy(parseAccountFlag)),
   seedOf('text', 'aes256, rc4-hmac,17', (text) => encryptionTypes(text.toString())),
   seedOf('text', '300', (text) => wholeNumber('--kvno', 0, 2 ** 32 - 1)(text.toString())),
   seedOf('text', 'https://app.corp.test:8443/a?b', (text) => parseUrl(text.toString())),

@@ -4,7 +4,7 @@ import {
   parseAuthorization,
   parseChallenges,
 } from '../../../src/headers/authentication.js';
-import { parseUserName } from '../../../src/server/password/user-name.js';
+import { parseUserName } from '../../../src/server/account/user-name.js';
 import { forgeRequest, gssToken, spnegoToken } from '../../support/forge.js';
 import { SESSION_KEY, fixedTicket } from '../fixtures.js';
 import { authorization, httpServer } from '../server.js';

@@ -7,14 +7,14 @@ it('becomes an identity only through the MIC check, or the code does not compile
   const file = join(ROOT, 'src/server/sample.ts');
   const lines = [
     "import type { UnverifiedContext } from '../gss/spnego/unverified-context.js';",
-    "import { identityOf } from './identity.js';",
-    "import { loginOf } from './login.js';",
+    "import { identityOf } from './user/identity.js';",
+    "import { verifiedUserOf } from './user/verified-user.js';",
     'declare const context: UnverifiedContext;',
     "identityOf(context.verifyMechListMic(Buffer.alloc(0)), 'kerberos');",
     "identityOf(context, 'kerberos');",
     "identityOf(context.snapshot(), 'kerberos');",
-    "loginOf(context, 'kerberos', false);",
-    "loginOf(context.snapshot(), 'kerberos', false);",
+    "verifiedUserOf(context, 'kerberos', false);",
+    "verifiedUserOf(context.snapshot(), 'kerberos', false);",
   ];
   const options = {
     strict: true,

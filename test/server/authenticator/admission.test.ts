@@ -1,13 +1,13 @@
 import { MemoryStore, createAuthenticator } from 'negotiate-sso';
 import { createTestRealm } from 'negotiate-sso/testing';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { AES256_SHA1 } from '../../src/crypto/aes-sha1.js';
-import { Key } from '../../src/crypto/key.js';
-import { clientInfoPart, signPac } from '../../src/testing/pac-builder.js';
-import { codeOf, gate, verdictOf } from '../support/authenticate.js';
-import { ACCOUNT, NOW, SERVICE_KEY, forge, keytabOf, pacElement, pacFor } from '../support/forge.js';
-import { cookieHeader, negotiateHeader, tokenOf } from '../support/http.js';
-import { slowClient } from '../support/slow-client.js';
+import { AES256_SHA1 } from '../../../src/crypto/aes-sha1.js';
+import { Key } from '../../../src/crypto/key.js';
+import { clientInfoPart, signPac } from '../../../src/testing/pac-builder.js';
+import { codeOf, gate, verdictOf } from '../../support/authenticate.js';
+import { ACCOUNT, NOW, SERVICE_KEY, forge, keytabOf, pacElement, pacFor } from '../../support/forge.js';
+import { cookieHeader, negotiateHeader, tokenOf } from '../../support/http.js';
+import { slowClient } from '../../support/slow-client.js';
 
 const withPac = (account = ACCOUNT) => ({ authorizationData: [pacElement(pacFor(account))] });
 

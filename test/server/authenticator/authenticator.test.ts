@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { NegotiateError } from 'negotiate-sso';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { ERROR_CODES } from '../../src/errors/codes.js';
-import { gate } from '../support/authenticate.js';
-import { ACCOUNT, HOUR, NOW, SERVICE, forge, pacElement, pacFor } from '../support/forge.js';
+import { ERROR_CODES } from '../../../src/errors/codes.js';
+import { gate } from '../../support/authenticate.js';
+import { ACCOUNT, HOUR, NOW, SERVICE, forge, pacElement, pacFor } from '../../support/forge.js';
 
 afterEach(() => vi.restoreAllMocks());
 

@@ -3,9 +3,10 @@ import { MemoryStore, createAuthenticator } from 'negotiate-sso';
 import { createTestRealm } from 'negotiate-sso/testing';
 import request from 'supertest';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { checkAccess } from '../../../src/server/access/check-access.js';
-import { groupRule, userRule } from '../../../src/server/access/rules.js';
-import { Mount } from '../../../src/server/adapter/mount.js';
+import { checkAccess } from '../../../src/server/mount/check-access.js';
+import { Mount } from '../../../src/server/mount/mount.js';
+import { groupRule, userRule } from '../../../src/server/mount/rules.js';
+import { visitOf } from '../../../src/server/mount/visit.js';
 import { APPS } from '../../support/apps.js';
 import { verdictOf } from '../../support/authenticate.js';
 import { cookieHeader, serve } from '../../support/http.js';
@@ -52,8 +53,8 @@ function start(options = {}, settings = {}) {
   /** The status of a request that a rule guards. */
   const guarded = async (user: string, rule) => {
     const req = { headers: await headersOf(user) };
-    const result = await new Mount(auth).authenticate(req, req);
-    return result.status ?? (await checkAccess(rule, req, result.identity))?.status ?? 200;
+    const result = await new Mount(auth).authenticate(req, { request: req });
+    return result.status ?? (await checkAccess(rule, visitOf(req), result.identity))?.status ?? 200;
   };
   return {
     ...{ auth, calls, told, fault, signIn },

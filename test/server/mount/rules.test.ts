@@ -1,8 +1,7 @@
 import { NegotiateError, createAuthenticator } from 'negotiate-sso';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { checkAccess } from '../../../src/server/access/check-access.js';
-import { groupRule, userRule } from '../../../src/server/access/rules.js';
-import { recordVisit } from '../../../src/server/adapter/visit.js';
+import { checkAccess } from '../../../src/server/mount/check-access.js';
+import { groupRule, userRule } from '../../../src/server/mount/rules.js';
 import { gate } from '../../support/authenticate.js';
 import { KEYTAB, forge, keytabOf } from '../../support/forge.js';
 
@@ -55,29 +54,26 @@ it('takes no name without a realm where the keytab has keys of several', async (
   const { auth, send } = gate({ keytab });
   const { identity } = await send(forge());
   const onFailure = vi.spyOn(auth.forAdapters.reporter, 'tell');
-  const request = {};
-  recordVisit(request, { authenticator: auth.forAdapters, request });
-  expect(checkAccess(userRule(['alice']), request, identity)?.status).toBe(403);
+  const visit = { authenticator: auth.forAdapters };
+  expect(checkAccess(userRule(['alice']), visit, identity)?.status).toBe(403);
   expect(onFailure.mock.calls[0][0].message).toMatch(/CORP.TEST.*PART.TEST.*name@REALM/);
-  expect(checkAccess(userRule(['eve', 'alice@CORP.TEST']), request, identity)).toBeUndefined();
+  expect(checkAccess(userRule(['eve', 'alice@CORP.TEST']), visit, identity)).toBeUndefined();
   const namesake = { ...withPac('bob@PART.TEST', 'bob'), service: 'HTTP/localhost@PART.TEST' };
   const { serviceRealms } = identity;
   for (const user of ['bob', 'CORP\\bob'])
-    expect(checkAccess(userRule([user]), request, { ...namesake, serviceRealms })?.status).toBe(403);
+    expect(checkAccess(userRule([user]), visit, { ...namesake, serviceRealms })?.status).toBe(403);
 });
 
 describe('a rule', () => {
   function visited(onFailure?) {
-    const request = {};
     const authenticator = createAuthenticator({ keytab: KEYTAB, onFailure }).forAdapters;
-    recordVisit(request, { authenticator, request });
-    return { request, authenticator };
+    return { visit: { authenticator }, authenticator };
   }
 
   it('decides at once for SIDs and names', () => {
-    const { request } = visited(() => {});
-    expect(checkAccess(userRule(['bob']), request, bob)).toBeUndefined();
-    expect(checkAccess(groupRule([SID]), request, bob).status).toBe(403);
+    const { visit } = visited(() => {});
+    expect(checkAccess(userRule(['bob']), visit, bob)).toBeUndefined();
+    expect(checkAccess(groupRule([SID]), visit, bob).status).toBe(403);
   });
 
   it.each([
@@ -88,9 +84,9 @@ describe('a rule', () => {
     [() => JSON.parse('{'), 403],
   ])("may look something up through the request's authenticator, case %#", async (lookUp, status) => {
     const onFailure = vi.fn();
-    const { request, authenticator } = visited(onFailure);
+    const { visit, authenticator } = visited(onFailure);
     const allows = vi.fn(lookUp);
-    expect((await checkAccess({ lack: 'lacks it', allows }, request, bob))?.status).toBe(status);
+    expect((await checkAccess({ lack: 'lacks it', allows }, visit, bob))?.status).toBe(status);
     expect(allows.mock.calls[0][1]).toBe(authenticator);
     expect(onFailure).toHaveBeenCalledTimes(status ? 1 : 0);
   });
@@ -98,10 +94,9 @@ describe('a rule', () => {
   it('is logged once for each user and rule, also with no authenticator', () => {
     const log = vi.spyOn(console, 'error').mockImplementation(() => {});
     onTestFinished(() => log.mockRestore());
-    const { request } = visited();
-    for (const identity of [bob, plain('eve@CORP.TEST'), bob])
-      checkAccess(groupRule([SID]), request, identity);
-    checkAccess(userRule(['nobody']), {}, undefined);
+    const { visit } = visited();
+    for (const identity of [bob, plain('eve@CORP.TEST'), bob]) checkAccess(groupRule([SID]), visit, identity);
+    checkAccess(userRule(['nobody']), undefined, undefined);
     expect(log.mock.calls.map((call) => call[1])).toEqual(
       ['bob@', 'eve@', 'GUARD_BEFORE_SIGN_IN'].map((text) => expect.stringContaining(text)),
     );

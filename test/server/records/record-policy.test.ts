@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { MemoryStore } from 'negotiate-sso';
 import { expect, it } from 'vitest';
-import { gate } from '../support/authenticate.js';
-import { ACCOUNT, HOUR } from '../support/forge.js';
+import { gate } from '../../support/authenticate.js';
+import { ACCOUNT, HOUR } from '../../support/forge.js';
 
 const { sessions } = JSON.parse(readFileSync('test/fixtures/store-policies-v1.json', 'utf8'));
 

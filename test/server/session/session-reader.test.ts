@@ -4,12 +4,12 @@ import { afterEach, describe, expect, it, vi } from 'vitest';
 import { AES256_SHA1 } from '../../../src/crypto/aes-sha1.js';
 import { Key } from '../../../src/crypto/key.js';
 import { decodeKeytab } from '../../../src/kerberos/keytab/codec.js';
-import { checkRequest } from '../../../src/server/check-request.js';
-import { saveLogin } from '../../../src/server/login.js';
-import { Reply, type AuthResult } from '../../../src/server/messages.js';
-import { buildComponents } from '../../../src/server/authenticator-components.js';
-import { SealedRecords, storeKeyOf } from '../../../src/server/sealed-records.js';
+import { checkRequest } from '../../../src/server/authenticator/check-request.js';
+import { buildComponents } from '../../../src/server/authenticator/components.js';
+import type { AuthResult } from '../../../src/server/authenticator/result.js';
+import { SealedRecords, storeKeyOf } from '../../../src/server/records/sealed-records.js';
 import { SessionReader } from '../../../src/server/session/session-reader.js';
+import { saveUser } from '../../../src/server/user/verified-user.js';
 import { verdictOf } from '../../support/authenticate.js';
 import {
   ACCOUNT,
@@ -72,7 +72,7 @@ describe('a session that was read before', () => {
   it('ends at once when another process signs it out', async () => {
     const { store, verdict, usedSession } = server();
     const cookie = await usedSession();
-    await server({ store }).components.sessions.end({ headers: { cookie } }, new Reply());
+    await server({ store }).components.sessions.end({ headers: { cookie } }, {});
     expect(await verdict(cookie)).toBe('challenge');
   });
 
@@ -142,7 +142,7 @@ it.each([
   const cookie = await usedSession(
     groupCount && { authorizationData: [pacElement(pacFor({ ...ACCOUNT, groups }))] },
   );
-  const saved = saveLogin(components.entry.loginOf((await visit(cookie)).identity));
+  const saved = saveUser(components.admission.userOf((await visit(cookie)).identity));
   const records = new SealedRecords(components.acceptor, []);
   const held = await bytesHeldBy(async () => {
     const reader = new SessionReader(records, components.acceptor, 1e6);

@@ -16,7 +16,7 @@ const MAX_TICKETS_WITH_CIPHERS = 768;
 const HITS_BETWEEN_DROPS = 65_536;
 const MAX_FIRST_USES = 16_384;
 
-interface Entry {
+interface CachedTicket {
   readonly encoded: Buffer;
   /** Its session key is only ever copied, so it never makes ciphers. */
   readonly opened: OpenedTicket;
@@ -29,7 +29,7 @@ const fingerprintOf = (encoded: Buffer): number =>
 const withOwnKey = (opened: OpenedTicket, windows = opened.windows): OpenedTicket =>
   new OpenedTicket(opened, opened.sessionKey.copyForLogins(), windows);
 
-function bytesOf({ encoded, opened }: Entry, sids: SharedSids): number {
+function bytesOf({ encoded, opened }: CachedTicket, sids: SharedSids): number {
   const { client, clientName, windows } = opened;
   const names = [clientName.text, client.realm, ...client.components];
   const nameBytes = names.reduce((sum, name) => sum + bytesOfText(name), 0);
@@ -43,11 +43,11 @@ function bytesOf({ encoded, opened }: Entry, sids: SharedSids): number {
  * A ticket is cached at its second use, so that those used only once take no memory and evict nothing.
  */
 export class TicketCache {
-  readonly #entries: SizedCache<number, Entry>;
+  readonly #entries: SizedCache<number, CachedTicket>;
   readonly #sids: SharedSids;
   readonly #usedOnce = new Set<number>();
   /** Copies that are handed out again and again, so that their session keys keep the ciphers that they make. */
-  #withCiphers = new WeakMap<Entry, OpenedTicket>();
+  #withCiphers = new WeakMap<CachedTicket, OpenedTicket>();
   #cipherCount = 0;
   #hits = 0;
 

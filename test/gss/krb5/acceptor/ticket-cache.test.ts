@@ -1,12 +1,12 @@
 import { describe, expect, it, vi } from 'vitest';
 import { AES256_SHA1 } from '../../../../src/crypto/aes-sha1.js';
 import { Key } from '../../../../src/crypto/key.js';
-import { TicketCache } from '../../../../src/gss/krb5/acceptor/ticket-cache.js';
 import { openTicket } from '../../../../src/gss/krb5/acceptor/open-ticket.js';
 import { ServiceKeys } from '../../../../src/gss/krb5/acceptor/service-keys.js';
+import { TicketCache } from '../../../../src/gss/krb5/acceptor/ticket-cache.js';
 import { decodeKeytab } from '../../../../src/kerberos/keytab/codec.js';
 import { parsePrincipal } from '../../../../src/kerberos/principal.js';
-import { buildComponents } from '../../../../src/server/authenticator-components.js';
+import { buildComponents } from '../../../../src/server/authenticator/components.js';
 import { codeOf, gate } from '../../../support/authenticate.js';
 import {
   ACCOUNT,
@@ -15,8 +15,8 @@ import {
   NOW,
   forgeRequest,
   forgeTicket,
-  gssToken,
   groupSids,
+  gssToken,
   keytabOf,
   pacElement,
   pacFor,

@@ -1,15 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
-import { checkAccess, followVerdict } from '../src/server/access/check-access.js';
-import { groupRule, userRule, type Rule } from '../src/server/access/rules.js';
-import { asError } from '../src/server/adapter/as-error.js';
-import { routedExpressRequest, type ExpressRequest } from '../src/server/adapter/express-request.js';
-import { makeQuickToExtend } from '../src/server/adapter/express-speed.js';
-import { Mount, type AdapterOptions } from '../src/server/adapter/mount.js';
-import { sendAnswer } from '../src/server/adapter/node-response.js';
-import { applyHeaders } from '../src/server/adapter/response-headers.js';
-import { bareSocketOf, surviveReset } from '../src/server/adapter/upgrade.js';
-import type { Identity } from '../src/server/identity.js';
+import { asError } from '../src/errors/negotiate-error.js';
+import { checkAccess, followVerdict } from '../src/server/mount/check-access.js';
+import { Mount, identityIn, type AdapterOptions } from '../src/server/mount/mount.js';
+import { groupRule, userRule, type Rule } from '../src/server/mount/rules.js';
+import { visitOf } from '../src/server/mount/visit.js';
+import { routeNodeRequest } from '../src/server/node/request.js';
+import { applyHeaders } from '../src/server/node/response-headers.js';
+import { sendAnswer } from '../src/server/node/send-answer.js';
+import { bareSocketOf, surviveReset } from '../src/server/node/upgrade.js';
+import type { Identity } from '../src/server/user/identity.js';
 
 declare global {
   // eslint-disable-next-line @typescript-eslint/no-namespace -- Express's types are extended through this namespace
@@ -20,6 +20,8 @@ declare global {
     }
   }
 }
+
+type ExpressRequest = IncomingMessage & { identity?: Identity | undefined };
 
 /** The options of `negotiate`, or an authenticator to share. `unauthorized` and `forbidden` get `(req, res)`. */
 export type NegotiateOptions = AdapterOptions<(req: Request, res: Response) => unknown, Request>;
@@ -45,13 +47,12 @@ export type Middleware = (req: IncomingMessage, res: ServerResponse, next: (erro
 export function negotiate(options: NegotiateOptions = {}): Middleware {
   const mount = new Mount(options);
   return (req: ExpressRequest, res, next) => {
-    makeQuickToExtend(req, res);
     const socket = bareSocketOf(req, res);
     if (socket !== undefined) surviveReset(socket);
     mount
-      .handle(req, routedExpressRequest(req))
+      .handle(req, routeNodeRequest(req))
       .then(async (step) => {
-        req.identity = 'status' in step ? undefined : step.identity;
+        req.identity = identityIn(step);
         if ('status' in step) return sendAnswer(req, res, step);
         applyHeaders(res, step.headers);
         next();
@@ -64,7 +65,11 @@ export function negotiate(options: NegotiateOptions = {}): Middleware {
 
 function guardBy(rule: Rule): Middleware {
   return (req: ExpressRequest, res, next) => {
-    followVerdict(checkAccess(rule, req, req.identity), (refusal) => sendAnswer(req, res, refusal), next);
+    followVerdict(
+      checkAccess(rule, visitOf(req), req.identity),
+      (refusal) => sendAnswer(req, res, refusal),
+      next,
+    );
   };
 }
 
