@@ -26,7 +26,7 @@ function ioredisSender(client: RedisClient & { options?: { scaleReads?: unknown 
 
 /** Raw commands: a client that did not understand an option such as NX would silently drop it. */
 export function senderFor(client: RedisClient): Send {
-  const methods = client as Partial<Record<string, Method>> | null | undefined;
+  const methods = client as Partial<Record<'call' | 'sendCommand', Method>> | null | undefined;
   if (methods?.call !== undefined) return ioredisSender(client);
   const send = methods?.sendCommand?.bind(client);
   if (send === undefined) throw new TypeError('RedisStore needs a client from the redis or ioredis package.');
