@@ -8,5 +8,6 @@ export const proxy = negotiate({
   passwordLimit: true,
 });
 
-// Everything but the scripts and styles of the build.
-export const config = { matcher: '/((?!_next/static/).*)' };
+// Everything but the scripts and styles of the build. Under a basePath, only '/' matches the home page.
+// Remove this if you add a top-level catch-all route, which would also answer under /_next/static/.
+export const config = { matcher: ['/', '/((?!_next/static/).*)'] };

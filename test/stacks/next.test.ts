@@ -1,6 +1,6 @@
 // The Next.js example, with the pages of next-additions copied over it.
 import { once } from 'node:events';
-import { appendFileSync, cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
@@ -13,6 +13,7 @@ import { expectPrivate, startStackRealm, type StackApp, type StackRealm } from '
 const NEXT = 'node_modules/next/dist/bin/next';
 const QUIET = { NEXT_TELEMETRY_DISABLED: '1', NODE_ENV: undefined };
 const HAND_OFF = 'x-negotiate-sso-request';
+const LOCALES = { locales: ['en', 'de'], defaultLocale: 'en' };
 const DIRECTORY = `{
   findAccount: async () => ({ status: 'enabled' as const }),
   namesOf: async () => new Map([['${ADMINS}', 'Admins']]),
@@ -131,6 +132,79 @@ describeWith(['chromium'], 'Next.js', () => {
           expectPrivate(await app.get(path, headers), path);
       expect((await app.get('/', session)).headers['cache-control']).toContain('no-store');
       expect((await app.get('/api/public', session)).headers['cache-control']).toContain('max-age=60');
+    });
+  });
+
+  describe.each([
+    ['a basePath', {}, ['/?_rsc=1', '/index.rsc', '/about.rsc', '/.rsc']],
+    [
+      'a basePath, locales and trailing slashes',
+      { trailingSlash: true, i18n: LOCALES },
+      ['/de', '/de/', '/en/', '/de/legacy/'],
+    ],
+    ['a basePath, a catch-all page and no matcher', { i18n: LOCALES }, ['/de']],
+  ])('built with %s', (name, config, morePaths) => {
+    const configFile = join(cwd, 'next.config.mjs');
+    const catchAll = join(cwd, 'pages/[...rest].jsx');
+    const hasCatchAll = name.includes('catch-all');
+    beforeAll(async () => {
+      if (hasCatchAll) {
+        writeFileSync(
+          catchAll,
+          "export default () => 'Caught'; export const getServerSideProps = () => ({ props: { text: 'Caught' } });",
+        );
+        editProxy('export const config', '// export const config');
+      }
+      const settings = { basePath: '/intranet', typescript: { ignoreBuildErrors: true }, ...config };
+      writeFileSync(configFile, `export default ${JSON.stringify(settings)};`);
+      await run(process.execPath, [NEXT, 'build'], { cwd, env: QUIET, timeoutMs: 280_000 });
+      app = await startNext('start');
+    }, 300_000);
+    afterAll(async () => {
+      await app?.stop();
+      for (const file of [configFile, catchAll]) rmSync(file, { force: true });
+      editProxy('// export const config', 'export const config');
+    });
+
+    it('asks who it is at the home page', async () => {
+      const home = config.trailingSlash ? '/intranet/' : '/intranet';
+      await app.get(home).expect(401);
+      expectPrivate(await app.get(home, await realm.ticketOf('bob')));
+    });
+
+    if (hasCatchAll)
+      it('serves no catch-all page under /_next/static/', async () => {
+        const data = `/_next/data/${readFileSync(join(cwd, '.next/BUILD_ID'), 'utf8')}`;
+        const served = [];
+        for (const start of ['', '/de', data, `${data}/de`])
+          for (const folder of ['_next/static', '_NEXT/static'])
+            for (const file of ['x', 'x/', 'x.json']) {
+              const path = `/intranet${start}/${folder}/${file}`;
+              if ((await app.get(path)).text.includes('Caught')) served.push(path);
+            }
+        expect(served).toEqual([]);
+      });
+
+    it('serves no page, data or prefetch to an unauthenticated client', async () => {
+      const data = `/_next/data/${readFileSync(join(cwd, '.next/BUILD_ID'), 'utf8')}`;
+      const files = ['index', 'legacy', 'en', 'de', 'de/legacy'].map((page) => `${data}/${page}.json`);
+      const paths = ['', '?_rsc=1', '/', '/index', '/about', '/about/', '/index.segments/_tree.segment.rsc'];
+      const prefetch = { rsc: '1', 'next-router-prefetch': '1' };
+      const kinds = [
+        {},
+        { rsc: '1' },
+        prefetch,
+        { ...prefetch, 'next-router-segment-prefetch': '/_tree' },
+        { purpose: 'prefetch', 'x-middleware-prefetch': '1', 'x-nextjs-data': '1' },
+      ];
+      const unguarded = [];
+      for (const path of [...paths, ...files, ...morePaths])
+        for (const headers of kinds) {
+          const { status } = await app.get(`/intranet${path}`, headers);
+          // 308 only adds or removes a trailing slash.
+          if (status !== 401 && status !== 308) unguarded.push(`${status} ${path} ${Object.keys(headers)}`);
+        }
+      expect(unguarded).toEqual([]);
     });
   });
 
