@@ -38,6 +38,19 @@ const PREPARED = Symbol.for('negotiate-sso.prepared-request');
 const needsOurConnections = ({ proxy, tls }: ClientSettings): boolean =>
   proxy !== undefined || tls !== undefined;
 
+let hasWarned = false;
+
+/** The caller did not choose this: any library can set a global dispatcher, and a new undici may have an unknown one. */
+function warnOfNoBinding(): void {
+  if (hasWarned) return;
+  hasWarned = true;
+  process.emitWarning(
+    "createFetch sends through a global dispatcher that is not undici's default, so its tokens have no channel " +
+      'binding. Pass tls: {} to bind them and bypass that dispatcher, or pass the fetch option to keep using it.',
+    { code: 'NEGOTIATE_SSO_NO_CHANNEL_BINDING' },
+  );
+}
+
 /** Returns undefined if the program has its own way of connecting, which is then used. */
 async function routeTo(
   url: URL,
@@ -45,8 +58,13 @@ async function routeTo(
   bringsOwnWay: boolean,
 ): Promise<Route | undefined> {
   const global = globalDispatcherKind();
-  if (!needsOurConnections(settings) && (bringsOwnWay || global === 'custom' || !FETCH_TAKES_DISPATCHER))
-    return undefined;
+  if (!needsOurConnections(settings)) {
+    if (bringsOwnWay || !FETCH_TAKES_DISPATCHER) return undefined;
+    if (global === 'custom') {
+      if (url.protocol === 'https:') warnOfNoBinding();
+      return undefined;
+    }
+  }
   const proxy = settings.proxy ?? (global === 'proxy-variables' ? proxyFromVariables(url) : undefined);
   return { undici: await loadUndici(), proxy };
 }

@@ -219,6 +219,37 @@ describe("a program's own way of connecting", () => {
     await answerOf(as('alice')(url));
     expect(seen.at(-1).headers.connection).toBe('close');
   });
+
+  it('does not include a default agent whose names and default options have changed', async () => {
+    const { url, seen } = await bound();
+    const base = Object.getPrototypeOf(undici.Agent);
+    const [options, factory, make] = [Symbol('options'), Symbol('factory'), () => {}];
+    class Renamed extends base {
+      [options] = { newDefault: 5 };
+      [factory] = make;
+    }
+    setGlobal(new Renamed());
+    expect(await answerOf(as('alice')(url))).toBe('alice');
+    expect(seen.at(-1).headers.connection).toBe('keep-alive');
+  });
+
+  it('warns once if a global dispatcher takes channel bindings away', async () => {
+    const script = `const { createFetch } = await import('./src/client/index.ts');
+      const { MockAgent, setGlobalDispatcher } = await import('undici');
+      const agent = new MockAgent();
+      agent.disableNetConnect();
+      setGlobalDispatcher(agent);
+      const call = (url, options) => createFetch(options)(url).catch(() => {});
+      let warnings = 0;
+      process.on('warning', ({ code }) => (warnings += code === 'NEGOTIATE_SSO_NO_CHANNEL_BINDING'));
+      for (const args of [['http://localhost'], ['https://localhost', { fetch }], ['https://localhost'], ['https://localhost']]) {
+        await call(...args);
+        await new Promise(setImmediate);
+        console.log(warnings);
+      }`;
+    const args = ['--import', 'tsx', '--input-type=module', '--eval', script];
+    expect(await run(process.execPath, args)).toBe('0\n0\n1\n1\n');
+  });
 });
 
 describe('the default credential cache', () => {

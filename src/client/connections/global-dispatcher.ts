@@ -1,5 +1,6 @@
 // Node's fetch sends through a "global dispatcher" from undici, which a program can replace with its own.
 import { EventEmitter } from 'node:events';
+import { isDeepStrictEqual } from 'node:util';
 import { nodeUsesProxyVariables, proxyVariableFor } from './proxy.js';
 
 /** `proxy-variables` is the one that Node installs for `--use-env-proxy`. */
@@ -21,20 +22,23 @@ const defaultSettingsKnown = new WeakMap<object, boolean>();
 
 function hasDefaultSettings(agent: object): boolean {
   let known = defaultSettingsKnown.get(agent);
-  if (known === undefined) defaultSettingsKnown.set(agent, (known = readsAsDefault(agent)));
+  if (known === undefined) defaultSettingsKnown.set(agent, (known = isLikeNewAgent(agent)));
   return known;
 }
 
-function readsAsDefault(agent: object): boolean {
-  const options = symbolProperty(agent, 'options')?.value;
-  const factory = symbolProperty(agent, 'factory')?.value;
-  return (
-    typeof options === 'object' &&
-    options !== null &&
-    Object.values(options).every((value) => value === undefined || value === Infinity) &&
-    typeof factory === 'function' &&
-    factory.name === 'defaultFactory'
-  );
+/** Compares it with one that its own class makes from no options, so no version's defaults need be known here. */
+function isLikeNewAgent(agent: object): boolean {
+  const settingsOf = (one: object): unknown[] => ['options', 'factory'].map((name) => symbolProperty(one, name));
+  const settings = settingsOf(agent);
+  if (settings.includes(undefined)) return false;
+  return isDeepStrictEqual(settings, settingsOf(new (agent.constructor as new () => object)()));
+}
+
+/** undici's agents extend DispatcherBase, which extends Dispatcher. The names are no guide: minifiers change them. */
+function isOfUndicisOwnClass(dispatcher: object): boolean {
+  let ancestor: unknown = dispatcher;
+  for (let step = 0; step < 4; step++) ancestor = Object.getPrototypeOf(ancestor ?? {});
+  return typeof ancestor === 'object' && ancestor !== null && Object.hasOwn(ancestor, 'eventNames');
 }
 
 /** Whether an `EnvHttpProxyAgent` has the proxies of the variables, and no settings of its own. */
@@ -53,17 +57,15 @@ function goesByVariables(agent: object): boolean {
   );
 }
 
-/** Whatever is not recognised counts as the program's own, which is slower but always safe. */
+/** Whatever is not recognised counts as the program's own, so that its settings are never bypassed. */
 function kindOf(dispatcher: object): GlobalDispatcherKind {
-  const prototype = Object.getPrototypeOf(dispatcher) as object | null;
-  if (prototype === null || !('eventNames' in dispatcher)) return 'custom';
+  if (!isOfUndicisOwnClass(dispatcher)) return 'custom';
+  const prototype = Object.getPrototypeOf(dispatcher) as object;
   const isWrapped = Reflect.get(dispatcher, 'dispatch') !== Reflect.get(prototype, 'dispatch');
   const isWatched = EventEmitter.prototype.eventNames.call(dispatcher).length > 0;
   if (isWrapped || isWatched) return 'custom';
-  const { name } = prototype.constructor;
-  if (name === 'EnvHttpProxyAgent' && nodeUsesProxyVariables() && goesByVariables(dispatcher))
-    return 'proxy-variables';
-  return name === 'Agent' && hasDefaultSettings(dispatcher) ? 'default' : 'custom';
+  if (hasDefaultSettings(dispatcher)) return 'default';
+  return nodeUsesProxyVariables() && goesByVariables(dispatcher) ? 'proxy-variables' : 'custom';
 }
 
 export function globalDispatcherKind(): GlobalDispatcherKind {
