@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { bundleSource, copyLibraries } from './build/bundle.js';
+import { bundleSource } from './build/bundle.js';
 import { writeEntryFiles } from './build/entry-files.js';
 import { ENTRY_POINTS, MANIFEST, checkExports } from './build/entry-points.js';
 
@@ -17,6 +17,6 @@ writeFileSync('dist/types/package.json', '{ "type": "commonjs" }\n');
 
 const exportedNames = await bundleSource();
 for (const entry of ENTRY_POINTS) writeEntryFiles(entry, exportedNames.get(entry.name));
-await copyLibraries();
+cpSync('scripts/build/for-bundlers', 'dist/for-bundlers', { recursive: true });
 
 for (const command of Object.values(MANIFEST.bin)) chmodSync(command, 0o755);

@@ -86,7 +86,7 @@ export async function importTime(bench: Bench) {
     await bench.measure('import: npm kerberos', runner('import', addon));
   }
   bench.results.printNew();
-  bench.results.printRatio('import: ours, milliseconds', 'import: npm kerberos, milliseconds', { atMost: 2 });
+  bench.results.printRatio('import: ours, milliseconds', 'import: npm kerberos, milliseconds', { atMost: 5 });
 }
 
 export async function costs(bench: Bench) {

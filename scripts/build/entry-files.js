@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 
 const write = (file, lines) => writeFileSync(`dist/${file}`, `${lines.filter(Boolean).join('\n')}\n`);
 
-export function writeEsModule(name, exportedNames) {
+function writeEsModule(name, exportedNames) {
   write(`${name}.mjs`, [
     `import bundle from './${name}.cjs';`,
     `export const { ${exportedNames.filter((exported) => exported !== 'default').join(', ')} } = bundle;`,

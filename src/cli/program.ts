@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
+import manifest from 'negotiate-sso/package.json' with { type: 'json' };
 import { CommandError, ExitCode, describeFailure } from './failure.js';
 import { printJson, printLines, type Report } from './output.js';
 import { addSubcommands } from './subcommands.js';
@@ -12,10 +12,9 @@ Example:
 Exit codes: 0 success, 1 a failed check or bad input, 2 wrong usage.`;
 
 function createProgram(system: System, deliver: (report: Report) => void): Command {
-  const { version } = createRequire(import.meta.url)('negotiate-sso/package.json') as { version: string };
   const program = new Command('negotiate-sso')
     .description('Set up and diagnose Kerberos single sign-on. No command prints a key.')
-    .version(version)
+    .version(manifest.version)
     .option('--json', 'print JSON instead of text')
     .addHelpText('after', EPILOGUE)
     .configureHelp({ showGlobalOptions: true })

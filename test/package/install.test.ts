@@ -1,5 +1,5 @@
 // The package as users get it: installed outside the checkout, beside one framework.
-import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createTestRealm } from 'negotiate-sso/testing';
 import { afterAll, expect, it, onTestFinished } from 'vitest';
@@ -38,14 +38,13 @@ it('gives import and require the same objects, loads no library that it does not
   });
 });
 
-it('signs a user in, and starts a session, with only the core of the bundle', async () => {
-  const realm = await createTestRealm();
-  const args = [realm.keytab.toString('base64'), await realm.authorization('alice')];
-  expect(JSON.parse(await run(process.execPath, ['core-only.cjs', ...args], { cwd: packed }))).toEqual({
-    name: 'alice@CORP.TEST',
-    imported: ['core.cjs', 'express.cjs'],
-    used: ['core.cjs', 'express.cjs', 'index.cjs'],
-  });
+it('holds no copy of a library, so that npm audit and npm update reach all that runs', () => {
+  const dist = join(packed, 'node_modules/negotiate-sso/dist');
+  const code = readdirSync(dist, { recursive: true, encoding: 'utf8' }).filter((file) => /\.[cm]js$/.test(file));
+  // The bundler names the source of each part in a comment.
+  const sources = code.flatMap((file) => readFileSync(join(dist, file), 'utf8').match(/(?<=#region ).+/g) ?? []);
+  expect(sources).toContain('src/asn1/reader.ts');
+  expect(sources.filter((source) => source.includes('node_modules'))).toEqual([]);
 });
 
 describeWith(['git'], 'a git URL', () => {

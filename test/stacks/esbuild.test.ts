@@ -37,21 +37,39 @@ describeWith(['openssl'], 'an app bundled by esbuild', () => {
     writeFileSync(join(cwd, 'entries.mjs'), [...imports, exports].join('\n'));
   });
 
-  it.each(['esm', 'cjs', 'esm --minify'])('has every feature as %s', async (variant) => {
-    const [format, ...flags] = variant.split(' ');
-    const file = await bundle('app.mjs', format, ...flags);
+  async function expectEveryFeature(file: string) {
     const { cert, key } = await makeCertificate();
-    const output = await run(process.execPath, [file], {
+    writeFileSync(`${file}.pem`, cert);
+    const { status, stdout, stderr } = await attempt(process.execPath, [file], {
       cwd: join(file, '..'),
-      env: { CERT: cert, KEY: String(key) },
+      env: { CERT: cert, KEY: String(key), NODE_EXTRA_CA_CERTS: `${file}.pem` },
     });
-    expect(JSON.parse(output)).toEqual({
+    expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
+    expect(JSON.parse(stdout)).toEqual({
       entries: BUNDLED.length,
       oneCopy: true,
       channelBinding: 'bound',
+      boundFetch: 'bound',
+      dispatched: 'alice@CORP.TEST',
       fetchAndSession: ['alice@CORP.TEST', 'alice@CORP.TEST'],
       password: 'alice@CORP.TEST',
+      globalRequire: false,
     });
+  }
+
+  it.each(['esm', 'cjs', 'esm --minify'])('has every feature as %s', async (variant) => {
+    const [format, ...flags] = variant.split(' ');
+    await expectEveryFeature(await bundle('app.mjs', format, ...flags));
+  });
+
+  it("binds tokens when the app's own undici, minified, has set the global dispatcher", async () => {
+    writeFileSync(join(cwd, 'with-undici.mjs'), "import 'undici';\nimport './app.mjs';");
+    await expectEveryFeature(await bundle('with-undici.mjs', 'cjs', '--minify'));
+  });
+
+  it('takes undici and ldapts from node_modules', async () => {
+    const bundled = readFileSync(await bundle('app.mjs', 'esm'), 'utf8');
+    for (const library of ['undici', 'ldapts']) expect(bundled).toContain(`// node_modules/${library}/`);
   });
 
   it.each(['esm', 'cjs'])('reads the directory as %s, and then exits by itself', async (format) => {

@@ -1,7 +1,8 @@
 // The tls-server-end-point channel binding (RFC 5929 §4).
 import { createHash } from 'node:crypto';
-import type { AsnType } from 'asn1js';
-import { loadAsn1js, parseBer } from '../../asn1/ber.js';
+import { Oid } from '../../asn1/oid.js';
+import { DerReader } from '../../asn1/reader.js';
+import { Tag } from '../../asn1/tags.js';
 import { hashChannelBindings } from './channel-bindings.js';
 
 const RSA_PSS = '1.2.840.113549.1.1.10';
@@ -33,21 +34,20 @@ const ALGORITHMS: Readonly<Record<string, readonly string[]>> = {
   sha512: ['1.2.840.113549.1.1.13', '1.2.840.10045.4.3.4', '2.16.840.1.101.3.4.2.3'],
 };
 
-function signatureHash(certificate: Buffer): string | undefined {
-  const { Constructed, ObjectIdentifier } = loadAsn1js();
-  const children = (node: AsnType | undefined): AsnType[] =>
-    node instanceof Constructed ? node.valueBlock.value : [];
-  const oidOf = (node: AsnType | undefined): string | undefined =>
-    node instanceof ObjectIdentifier ? node.getValue() : undefined;
+/** RFC 4055 §3.1: the hash is parameter [0], and SHA-1 if that is absent. */
+function hashOfPss(parameters: DerReader): string {
+  const hash = parameters.done ? undefined : parameters.sequence().optional(0);
+  return hash === undefined ? SHA1 : Oid.read(hash.sequence()).dotted;
+}
 
-  const [algorithm, parameters] = children(children(parseBer(certificate))[1]);
-  let oid = oidOf(algorithm);
-  if (oid === RSA_PSS) {
-    // RFC 4055 §3.1: the hash is parameter [0], and SHA-1 if that is absent.
-    const hashField = children(parameters).find(({ idBlock }) => idBlock.tagNumber === 0);
-    oid = hashField === undefined ? SHA1 : oidOf(children(children(hashField)[0])[0]);
-  }
-  return Object.keys(ALGORITHMS).find((name) => ALGORITHMS[name]?.includes(oid ?? ''));
+/** RFC 5280 §4.1: a certificate is the signed part, then the signature's algorithm and its parameters. */
+function signatureHash(certificate: Buffer): string | undefined {
+  const parts = DerReader.open(certificate, Tag.SEQUENCE);
+  parts.sequence();
+  const algorithm = parts.sequence();
+  const { dotted } = Oid.read(algorithm);
+  const oid = dotted === RSA_PSS ? hashOfPss(algorithm) : dotted;
+  return Object.keys(ALGORITHMS).find((name) => ALGORITHMS[name]?.includes(oid));
 }
 
 /**

@@ -1,12 +1,12 @@
 // Uses each feature that loads a library or one of Node's modules, and prints the results.
-// The certificate for localhost and its key are in CERT and KEY.
+// The certificate for localhost and its key are in CERT and KEY. NODE_EXTRA_CA_CERTS trusts it.
 import { X509Certificate, createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createServer as createTlsServer, get } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { NegotiateError, createAuthenticator } from 'negotiate-sso';
-import { createFetch } from 'negotiate-sso/client';
+import { createDispatcher, createFetch } from 'negotiate-sso/client';
 import { Mechanisms, acquireInitiatorCredential, initiateContext } from 'negotiate-sso/gss';
 import { negotiate } from 'negotiate-sso/node';
 import { createTestRealm } from 'negotiate-sso/testing';
@@ -58,6 +58,28 @@ async function channelBinding(keytab, credential) {
   );
 }
 
+function boundFetch(keytab, credential) {
+  return serving(
+    createTlsServer({ cert, key }),
+    { keytab, channelBinding: { required: true } },
+    (identity) => (identity.channelBound ? 'bound' : 'unbound'),
+    async (port) => (await createFetch({ credential, service })(`https://localhost:${port}`)).text(),
+  );
+}
+
+function dispatched(keytab, credential) {
+  return serving(
+    createServer(),
+    { keytab },
+    (identity) => identity.name,
+    async (port) => {
+      const origin = `http://127.0.0.1:${port}`;
+      const dispatcher = await createDispatcher({ credential, service, origins: [origin] });
+      return (await dispatcher.request({ origin, path: '/', method: 'PUT', body: 'text' })).body.text();
+    },
+  );
+}
+
 function fetchAndSession(keytab, credential) {
   return serving(
     createServer(),
@@ -82,8 +104,11 @@ async function main() {
     entries: entries.filter((entry) => Object.keys(entry).length > 0).length,
     oneCopy: required.NegotiateError === NegotiateError,
     channelBinding: await channelBinding(keytab, credential),
+    boundFetch: await boundFetch(keytab, credential),
+    dispatched: await dispatched(keytab, credential),
     fetchAndSession: await fetchAndSession(keytab, credential),
     password: (await createAuthenticator({ keytab, kdc }).verifyPassword('alice', 'password')).name,
+    globalRequire: 'require' in globalThis,
   };
   await close();
   console.log(JSON.stringify(results));
