@@ -9,24 +9,8 @@ export function asBuffer(bytes: Uint8Array, name: string): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-/** The engine joins strings of up to this length at once. For those, a loop is quicker than a call to `toString`. */
-const MAX_SHORT_TEXT = 12;
-
-function shortAscii(bytes: Buffer, start: number, end: number): string | undefined {
-  if (end - start > MAX_SHORT_TEXT) return undefined;
-  let text = '';
-  for (let at = start; at < end; at++) {
-    const code = bytes[at] ?? 0x80;
-    if (code >= 0x80) return undefined;
-    text += String.fromCharCode(code);
-  }
-  return text;
-}
-
 /** Refuses invalid UTF-8, which would let two names decode to one. */
 export function strictUtf8(bytes: Buffer, start = 0, end = bytes.length): string {
-  const short = shortAscii(bytes, start, end);
-  if (short !== undefined) return short;
   const text = bytes.toString('utf8', start, end);
   if (text.includes('\uFFFD') && !isUtf8(bytes.subarray(start, end)))
     throw malformed('a name is not valid UTF-8');
