@@ -1,11 +1,11 @@
+import type { NegotiateError } from '../../errors/negotiate-error.js';
 import { DEFAULT_CLOCK_SKEW_SECONDS } from '../../gss/krb5/acceptor/options.js';
 import type { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
 import type { ClientEnvironment } from '../../kerberos/client/exchange.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
-import type { NegotiateError } from '../../errors/negotiate-error.js';
 import type { Problem } from '../failure.js';
 import type { ConfiguredKdcs } from '../kdc-access.js';
-import type { TicketsSeen } from './require-pac.js';
+import type { TicketsSeen } from './tickets-seen.js';
 
 export type CheckId =
   | 'keytab-readable'

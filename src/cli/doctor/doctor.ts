@@ -1,6 +1,6 @@
+import { NegotiateError } from '../../errors/negotiate-error.js';
 import { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
-import { NegotiateError } from '../../errors/negotiate-error.js';
 import { environmentValue } from '../../util/environment.js';
 import { signInForDirectory, type DirectoryFlags } from '../directory-access.js';
 import { CommandError, asRefusal } from '../failure.js';
@@ -14,9 +14,10 @@ import { failWith, skip, type Check, type Surroundings } from './check.js';
 import { checkDirectory } from './directory-checks.js';
 import { checkKeysAreCurrent } from './kdc-checks.js';
 import { EXPORT_AGAIN, checkKeytab } from './keytab-checks.js';
-import { TicketsSeen, adviseRequirePac, checkRequirePac, type Advice, type Sources } from './require-pac.js';
+import { adviseRequirePac, checkRequirePac, type Advice, type Sources } from './require-pac.js';
 import { checkServer } from './server-checks.js';
 import { canonicalHost, checkSpn } from './spn-check.js';
+import { TicketsSeen } from './tickets-seen.js';
 import { COPY_AGAIN, checkToken, type Server } from './token-checks.js';
 
 export interface DoctorFlags extends KdcFlags, DirectoryFlags, TokenSource {

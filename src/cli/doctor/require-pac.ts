@@ -1,17 +1,15 @@
 // Whether the server should have the requirePac option. On a realm without PACs it would refuse everyone.
 import { RC4_HMAC } from '../../crypto/rc4-hmac.js';
-import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
+import { hasCode } from '../../errors/negotiate-error.js';
 import type { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
-import type { ServiceKey } from '../../kerberos/keytab/service-key.js';
 import type { ClientEnvironment } from '../../kerberos/client/exchange.js';
-import type { EncTicketPart } from '../../kerberos/messages/ticket.js';
-import { quotePrincipal, type Principal } from '../../kerberos/principal.js';
-import { verifiedAccount } from '../../pac/verify.js';
+import type { ServiceKey } from '../../kerberos/keytab/service-key.js';
+import type { Principal } from '../../kerberos/principal.js';
 import { listOf } from '../../util/text.js';
-import { attempt } from '../failure.js';
 import { kdcSalt } from '../kdc-access.js';
 import { isServiceName } from '../names.js';
 import { fail, pass, skip, type Check } from './check.js';
+import { TicketsSeen } from './tickets-seen.js';
 
 const ID = 'require-pac';
 const WHY_NO_PAC =
@@ -22,18 +20,6 @@ const WHY_NO_PAC =
 export interface Advice {
   readonly id: typeof ID;
   readonly message: string;
-}
-
-/** The clients of the tickets that were decrypted, by whether the ticket had Windows logon information. */
-export class TicketsSeen {
-  readonly withLogonInfo: string[] = [];
-  readonly without: string[] = [];
-
-  add(ticket: EncTicketPart, { key }: ServiceKey): void {
-    const account = attempt(() => verifiedAccount(ticket, key));
-    const isPresent = account !== undefined && !(account instanceof NegotiateError);
-    (isPresent ? this.withLogonInfo : this.without).push(quotePrincipal(ticket.client));
-  }
 }
 
 function signInKeytab({ usable }: ServiceKeys): string | undefined {

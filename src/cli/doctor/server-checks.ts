@@ -7,7 +7,7 @@ import { parseChallenges, type Challenge } from '../../headers/authentication.js
 import { formatPrincipal, hostService, quotePrincipal } from '../../kerberos/principal.js';
 import { clip, durationText, listOf } from '../../util/text.js';
 import { ALLOWED_SKEW_MS, fail, failWith, pass, skip, warn, type Check, type Surroundings } from './check.js';
-import type { TicketsSeen } from './require-pac.js';
+import type { TicketsSeen } from './tickets-seen.js';
 
 const MAX_REDIRECTS = 5;
 const NOTABLE_SKEW_MS = 60_000;

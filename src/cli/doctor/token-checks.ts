@@ -21,8 +21,8 @@ import { attempt } from '../failure.js';
 import { truncation } from '../inspect/describe-token.js';
 import { isoTime, table } from '../output.js';
 import { ALLOWED_SKEW_MS, fail, failWith, pass, warn, type Check } from './check.js';
-import type { TicketsSeen } from './require-pac.js';
 import { explainRefusal } from './ticket-refusal.js';
+import type { TicketsSeen } from './tickets-seen.js';
 
 export const COPY_AGAIN = "Copy the whole Authorization header of the browser's request again.";
 const MAX_KEYS_SHOWN = 12;
