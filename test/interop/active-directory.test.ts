@@ -10,6 +10,7 @@ import { serve } from '../support/http.js';
 import { PYTHON_GSSAPI, curl, krb5Conf, mitClient } from '../support/kerberos-clients.js';
 import { describeWith } from '../support/needs.js';
 import { AD_PASSWORD, SAMBA, startSamba, type Samba } from '../support/samba.js';
+import { create } from './cli-helpers.js';
 
 const UNICODE_PASSWORD = 'Pässwörd-密码-1';
 
@@ -229,6 +230,12 @@ describeWith([...SAMBA, ...APACHE, 'curl', ...PYTHON_GSSAPI], 'Active Directory,
       );
       expect(await callBackEnd(await auth.impersonate('nested'))).toBe('nested@CORP.TEST');
       expect(await codeOf(() => auth.impersonate('nobody'))).toBe('UNKNOWN_PRINCIPAL');
+    });
+
+    it('works with no principal, on a keytab from keytab create --account', async () => {
+      const { path } = await create(ad, AD_PASSWORD, '--principal HTTP/localhost --account websvc');
+      const { url } = await frontEnd(delegating({ keytab: path, delegation: true }));
+      expect((await curl(url, await ad.kinit())).body).toBe('alice@CORP.TEST');
     });
 
     it('does not work after the password of a user who may not be delegated', async () => {
