@@ -17,6 +17,7 @@ export {
   type Authenticator,
   type SignOutOptions,
 } from './server/authenticator/authenticator.js';
+export type { Health, HealthCheck } from './server/authenticator/health.js';
 export type { AuthenticatorOptions, MountOptions } from './server/authenticator/options.js';
 export type { AuthResult } from './server/authenticator/result.js';
 export type { DelegationOptions } from './server/delegation/delegation.js';
@@ -24,6 +25,7 @@ export type { DirectoryOptions } from './server/directory/settings.js';
 export type { LoginFormState } from './server/form/pages.js';
 export type { LoginFormOptions } from './server/form/settings.js';
 export type { RefusalHook, ResponseHeaders } from './server/http/answer.js';
+export type { CsrfOptions } from './server/http/csrf.js';
 export type { AuthRequest, NodeAuthRequest } from './server/http/request.js';
 export type { AdapterOptions, SharedAuthenticator } from './server/mount/mount.js';
 export type { ChallengeRule } from './server/negotiate/challenges.js';
@@ -31,8 +33,9 @@ export type { ChannelBindingOptions } from './server/negotiate/tls-binding.js';
 export { appendHeaders, type HeaderTarget } from './server/node/response-headers.js';
 export type { PasswordLimitOptions } from './server/password/limit-settings.js';
 export type { SessionOptions } from './server/session/settings.js';
+export type { AttemptMethod, FailureEvent, SignInEvent, SignOutEvent } from './server/user/events.js';
 export type { Identity } from './server/user/identity.js';
-export type { AttemptMethod, FailureEvent, FailureListener, SignInEvent } from './server/user/reporter.js';
+export type { FailureListener } from './server/user/reporter.js';
 export { MemoryStore, type MemoryStoreOptions } from './store/memory.js';
 export type { RecordKind, Store } from './store/store.js';
 export type { Optional } from './util/options.js';

@@ -67,6 +67,11 @@ export function watchRequests(): void {
   });
 }
 
+/** The address of the request's connection, which Next.js does not give to the proxy file. */
+export function addressIn(headers: Headers): string | undefined {
+  return processState().watched.get(headers.get(HAND_OFF_HEADER) ?? '')?.response.socket?.remoteAddress;
+}
+
 /** Stores the result under the key in `headers`, or under a new one. Returns Node's response, if it is known. */
 export function handOver(headers: Headers, handOff: HandOff): ServerResponse | undefined {
   const { watched, unwatched } = processState();

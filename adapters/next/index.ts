@@ -10,7 +10,7 @@ import { keepNodeResponsePrivate } from '../../src/server/node/keep-private.js';
 import type { Identity } from '../../src/server/user/identity.js';
 import { functionOption } from '../../src/util/options.js';
 import { guardRequest, responseFor, routeWebRequest, withHeaders } from '../web/translate.js';
-import { handOffIn, handOver, processStore, watchRequests, type HandOff } from './hand-off.js';
+import { addressIn, handOffIn, handOver, processStore, watchRequests, type HandOff } from './hand-off.js';
 import type * as web from '../web/index.js';
 
 /** The options of `negotiate`, or an authenticator to share. They are the same as in `negotiate-sso/web`. */
@@ -103,6 +103,7 @@ export function negotiate<NextRequest extends Request = Request>(
       starting = undefined;
       throw error;
     });
+    if (!('ip' in request)) Object.assign(request, { ip: addressIn(request.headers) });
     const step = await mount.handle(request, routeWebRequest(request));
     if ('status' in step) return forNext(request, await responseFor(request, step));
 

@@ -90,8 +90,13 @@ export class DirectoryCache {
     return this.#refused.get(sid);
   }
 
-  statusOf(sid: string): Status | undefined {
-    return this.#accounts.last(sid)?.value.status;
+  /** The latest answer, however old. */
+  lastAccount(sid: string): DirectoryAccount | undefined {
+    return this.#accounts.last(sid)?.value;
+  }
+
+  isAccountFresh(sid: string): boolean {
+    return this.#accounts.isFresh(sid, this.#settings.now());
   }
 
   /** Returns undefined unless the account and all its groups' names are fresh. */
@@ -100,6 +105,7 @@ export class DirectoryCache {
     const { freshMs, now } = this.#settings;
     if (!ready || !isRecent(ready.oldestAt, freshMs, now()) || !isSameTicketData(ready.windows, windows))
       return undefined;
+    if (this.lastAccount(windows.sid) === undefined) return undefined;
     // A cached ticket brings the same object again, so the next comparison is immediate.
     ready.windows = windows;
     return ready.profile;

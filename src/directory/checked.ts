@@ -23,7 +23,11 @@ export function checkedAccount(answer: unknown): DirectoryAccount {
     if (!isTexts(values)) wrong('findAccount', 'a list of strings for each attribute');
     return [name, Object.freeze([...values])] as const;
   });
+  const { passwordChangedAt } = answer;
+  if (passwordChangedAt !== undefined && !Number.isFinite(passwordChangedAt))
+    wrong('findAccount', 'passwordChangedAt in milliseconds');
   return {
+    passwordChangedAt: typeof passwordChangedAt === 'number' ? Math.floor(passwordChangedAt) : undefined,
     status: answer.status as DirectoryAccount['status'],
     displayName: text(answer.displayName),
     email: text(answer.email),

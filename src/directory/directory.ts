@@ -6,6 +6,11 @@ export interface DirectoryAccount {
    * a valid ticket is enough, unless the account was last known to be disabled.
    */
   readonly status: 'enabled' | 'disabled' | 'expired' | 'deleted' | 'unreadable' | 'outside';
+  /**
+   * When the password was last set, in milliseconds since 1970, or 0 if it has been reset and must be changed. Sessions
+   * that began before then end.
+   */
+  readonly passwordChangedAt?: number | undefined;
   /** Becomes `identity.profile.displayName`. */
   readonly displayName?: string | undefined;
   /** Becomes `identity.profile.email`. */
@@ -49,6 +54,8 @@ export interface Directory {
   readonly cacheSeconds?: number | undefined;
   /** How long a request waits for an answer. Default: 3000. */
   readonly timeoutMs?: number | undefined;
+  /** Refuse a user whose account cannot be checked. Default: false. */
+  readonly required?: boolean | undefined;
 }
 
 /** What the directory says about a user. It is for display: decide access with `requireGroup` or `windows.groups`. */

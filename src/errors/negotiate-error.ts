@@ -17,6 +17,7 @@ const FORBIDDEN: readonly ErrorCode[] = [
   'GUARD_BEFORE_SIGN_IN',
   'CROSS_SITE_REQUEST',
   'ACCOUNT_DISABLED',
+  'ACCOUNT_STATE_UNKNOWN',
   'DIRECTORY_REQUIRED',
 ];
 
@@ -41,6 +42,8 @@ export class NegotiateError extends Error {
   /** The number of `code`, for programs that expect a GSS-API minor status. */
   readonly minor: number;
   #outputToken: Buffer | undefined;
+  /** @internal Whose ticket was refused, if it got as far as being decrypted. */
+  declare clientName?: string;
 
   static {
     recogniseAcrossCopies(this, 'NegotiateError');

@@ -50,6 +50,8 @@ export class MemoryStore implements Store {
   readonly #now: Clock;
   readonly #replays: ReplayTable;
   readonly #records: Readonly<Record<RecordKind, RecordTable>>;
+  /** It needs no budget: only the app and the directory revoke sessions, with one record for each user. */
+  readonly #kept = new RecordTable(Infinity);
   #sweeping = false;
 
   /** Creates an empty store. Throws a `TypeError` for a bad option. */
@@ -96,20 +98,25 @@ export class MemoryStore implements Store {
     return result === 'added';
   }
 
-  /** Saves a record for `ttlMs`, replacing any with the same kind and key. */
-  set(kind: RecordKind, key: string, value: string, ttlMs: number): void {
-    this.#records[kind].set(key, value, this.#now() + ttlMs);
+  /** Saves a record for `ttlMs`, replacing any with the same kind and key. With `mustKeep` it is never dropped early. */
+  set(kind: RecordKind, key: string, value: string, ttlMs: number, mustKeep = false): void {
+    this.take(kind, key);
+    (mustKeep && kind === 'session' ? this.#kept : this.#records[kind]).set(key, value, this.#now() + ttlMs);
     this.#keepSweeping();
   }
 
   /** Returns a record, or undefined if it is missing or has expired. */
   get(kind: RecordKind, key: string): string | undefined {
-    return this.#records[kind].get(key, this.#now());
+    return this.#tableOf(kind, key).get(key, this.#now());
   }
 
   /** Deletes a record and returns it, or returns undefined if it is missing or has expired. */
   take(kind: RecordKind, key: string): string | undefined {
-    return this.#records[kind].take(key, this.#now());
+    return this.#tableOf(kind, key).take(key, this.#now());
+  }
+
+  #tableOf(kind: RecordKind, key: string): RecordTable {
+    return kind === 'session' && this.#kept.has(key) ? this.#kept : this.#records[kind];
   }
 
   #keepSweeping(): void {
@@ -128,7 +135,7 @@ export class MemoryStore implements Store {
 
   /** Returns whether any record is left. */
   #sweep(): boolean {
-    const tables = Object.values(this.#records);
+    const tables = [...Object.values(this.#records), this.#kept];
     try {
       const now = this.#now();
       this.#replays.sweep(now, SWEEP_SHARDS);

@@ -28,6 +28,10 @@ export class RecordTable {
     return this.#unread.size + this.#read.size;
   }
 
+  has(key: string): boolean {
+    return this.#read.has(key) || this.#unread.has(key);
+  }
+
   set(key: string, value: string, expiresAt: number): void {
     this.#remove(key);
     const entry = { value, expiresAt };

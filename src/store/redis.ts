@@ -1,6 +1,7 @@
 import { NegotiateError } from '../errors/negotiate-error.js';
 import { ioTimeout } from '../util/io-timeout.js';
 import { checkKeys, numberOption, stringOption } from '../util/options.js';
+import { setBounded } from '../util/recent.js';
 import { senderFor, type RedisClient, type Send } from './redis-clients.js';
 import { askStore, type RecordKind, type Store } from './store.js';
 
@@ -21,6 +22,7 @@ const MAX_UNANSWERED = 10_000;
 const KEY_VERSION = 'v1';
 /** A record expires unless it is read within this time, so clients that drop their cookies cannot fill Redis. */
 const PROBATION_MS = 10 * 60_000;
+const MAX_EXTENDED = 10_000;
 
 function textOf(reply: unknown): string | undefined {
   return typeof reply === 'string' ? reply : Buffer.isBuffer(reply) ? reply.toString('latin1') : undefined;
@@ -52,6 +54,8 @@ export class RedisStore implements Store {
   readonly #prefix: string;
   readonly #timeoutMs: number;
   readonly #clockToleranceMs: number;
+  /** By key: the end of the probation that this process has lifted, so that it does not write at every read. */
+  readonly #extended = new Map<string, number>();
   #unanswered = 0;
 
   /** Creates a store that uses your client. Throws a `TypeError` for a bad option or an unsupported client. */
@@ -74,12 +78,13 @@ export class RedisStore implements Store {
     return (await this.#command('SET', 'replay', key, '1', 'PX', String(kept), 'NX')) === 'OK';
   }
 
-  /** Saves a record for `ttlMs`. A record that is not read in its first ten minutes expires then. */
-  async set(kind: RecordKind, key: string, value: string, ttlMs: number): Promise<void> {
+  /** Saves a record for `ttlMs`. Without `mustKeep`, one that is not read in its first ten minutes expires then. */
+  async set(kind: RecordKind, key: string, value: string, ttlMs: number, mustKeep = false): Promise<void> {
     // The value is `probation end:expiry:record`, with both times by this machine's clock.
+    this.#extended.delete(key);
     const now = Date.now();
     const lifetime = Math.max(1, Math.ceil(ttlMs));
-    const probation = Math.min(lifetime, PROBATION_MS);
+    const probation = mustKeep ? lifetime : Math.min(lifetime, PROBATION_MS);
     await this.#command(
       'SET',
       kind,
@@ -97,10 +102,14 @@ export class RedisStore implements Store {
     if (
       record !== undefined &&
       record.expiresAt > record.probationEnd &&
-      now < record.probationEnd + PROBATION_MS
+      now < record.probationEnd + PROBATION_MS &&
+      this.#extended.get(key) !== record.probationEnd
     ) {
+      setBounded(this.#extended, key, record.probationEnd, MAX_EXTENDED);
       // Not awaited: if it fails, the next read tries again.
-      this.#command('PEXPIRE', kind, key, String(record.expiresAt - now)).catch(() => undefined);
+      this.#command('PEXPIRE', kind, key, String(record.expiresAt - now)).catch(() =>
+        this.#extended.delete(key),
+      );
     }
     return record?.value;
   }

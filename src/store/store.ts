@@ -17,8 +17,11 @@ export type RecordKind = 'handshake' | 'session';
 export interface Store {
   /** Adds the key in one atomic step, and keeps it for at least `ttlMs`. Returns false if it was already there. */
   addReplayRecord(key: string, ttlMs: number): Awaitable<boolean>;
-  /** Saves a record for `ttlMs`, replacing any with the same kind and key. */
-  set(kind: RecordKind, key: string, value: string, ttlMs: number): Awaitable<void>;
+  /**
+   * Saves a record for `ttlMs`, replacing any with the same kind and key. A store that drops records when it is full
+   * must not drop one with `mustKeep`: it revokes sessions.
+   */
+  set(kind: RecordKind, key: string, value: string, ttlMs: number, mustKeep?: boolean): Awaitable<void>;
   /** Returns a record, or undefined if it is missing or has expired. */
   get(kind: RecordKind, key: string): Awaitable<string | undefined>;
   /** Deletes a record and returns it, in one atomic step. Returns undefined if it is missing or has expired. */

@@ -7,22 +7,29 @@ const MAX_TOPICS = 1000;
 export class Throttle {
   readonly #intervalMs: number;
   readonly #now: Clock;
-  readonly #topics = new Map<string, { readonly at: number; heldBack: number }>();
+  readonly #topics = new Map<string, { readonly at: number; heldBack: number; timer?: NodeJS.Timeout }>();
 
   constructor(intervalMs: number, now: Clock = () => performance.now()) {
     this.#intervalMs = intervalMs;
     this.#now = now;
   }
 
-  /** Calls `tell` if the topic is due, with how often it was held back since the last time. */
-  run(topic: string, tell: (heldBack: number) => void): void {
+  /**
+   * Calls `tell` if the topic is due, with how often it was held back since the last time. If the topic does not come
+   * again, `sumUp` gets that count an interval later.
+   */
+  run(topic: string, tell: (heldBack: number) => void, sumUp?: (heldBack: number) => void): void {
     const last = this.#topics.get(topic);
     const at = this.#now();
-    if (last !== undefined && isRecent(last.at, this.#intervalMs, at)) {
-      last.heldBack++;
-      return;
+    if (last === undefined || !isRecent(last.at, this.#intervalMs, at)) {
+      clearTimeout(last?.timer);
+      setBounded(this.#topics, topic, { at, heldBack: 0 }, MAX_TOPICS);
+      tell(last?.heldBack ?? 0);
+    } else if (++last.heldBack === 1 && sumUp !== undefined) {
+      last.timer = setTimeout(() => {
+        sumUp(last.heldBack);
+        last.heldBack = 0;
+      }, this.#intervalMs).unref();
     }
-    setBounded(this.#topics, topic, { at, heldBack: 0 }, MAX_TOPICS);
-    tell(last?.heldBack ?? 0);
   }
 }

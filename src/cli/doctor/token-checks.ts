@@ -56,6 +56,8 @@ async function authenticate(
     service,
     allowRc4,
     now: () => now,
+    // The report gives its own advice on this.
+    requirePac: false,
     onFailure: () => undefined,
   });
   try {

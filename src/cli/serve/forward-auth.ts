@@ -1,8 +1,10 @@
 // Answers a proxy's question: who is this request from, and may they enter?
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { isIP } from 'node:net';
 import type { NegotiateError } from '../../errors/negotiate-error.js';
 import { valuesOf } from '../../headers/values.js';
 import { createAuthenticator, type Authenticator } from '../../server/authenticator/authenticator.js';
+import type { Health } from '../../server/authenticator/health.js';
 import type { AuthenticatorOptions } from '../../server/authenticator/options.js';
 import { plainAnswer, type Answer, type ResponseHeaders } from '../../server/http/answer.js';
 import type { AuthRequest } from '../../server/http/request.js';
@@ -35,10 +37,32 @@ function withOneCookie(headers: ResponseHeaders): ResponseHeaders {
   return first === undefined ? headers : { ...headers, 'set-cookie': first };
 }
 
+const SAFE_METHODS: readonly unknown[] = ['GET', 'HEAD', 'OPTIONS'];
+
+/** The client's method. Proxies ask with GET whatever it was, so one that does not say counts as unsafe. */
+function methodOf({ method, headers }: IncomingMessage): string | undefined {
+  const stated = [headers['x-forwarded-method'], headers['x-original-method']].flatMap(valuesOf);
+  // A client can add the header that its proxy does not set, and must gain nothing by it.
+  const unsafe = [method, ...stated].find((one) => !SAFE_METHODS.includes(one));
+  return unsafe ?? stated[0];
+}
+
+/** A proxy puts the address that it saw last. */
+function addressOf({ headers, socket }: IncomingMessage): string | undefined {
+  const last = String(headers['x-forwarded-for']).split(',').at(-1)?.trim() ?? '';
+  return isIP(last) === 0 ? socket.remoteAddress : last;
+}
+
 /** It has no socket: the proxy sends many users' requests over one, so only a cookie may find a handshake again. */
-function authRequestOf({ method, url, headers, socket }: IncomingMessage): AuthRequest {
-  // `secure` only decides whether cookies are marked Secure.
-  return { method, url, headers, secure: headers['x-forwarded-proto'] === 'https', ip: socket.remoteAddress };
+function authRequestOf(req: IncomingMessage): AuthRequest {
+  const { url, headers } = req;
+  return {
+    method: methodOf(req),
+    url,
+    headers,
+    secure: headers['x-forwarded-proto'] === 'https',
+    ip: addressOf(req),
+  };
 }
 
 export class ForwardAuth {
@@ -87,12 +111,17 @@ export class ForwardAuth {
     this.#log({
       status: res.statusCode,
       route,
+      ip: addressOf(req),
       user: identity && userNameOf(identity),
       id: identity?.id,
       repeat,
       code: error?.code,
       message: error?.message,
     });
+  }
+
+  health(): Promise<Health> {
+    return this.#authenticator.health();
   }
 
   dispose(): void {

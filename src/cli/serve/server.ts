@@ -5,7 +5,6 @@ import { reasonOf } from '../../errors/negotiate-error.js';
 import { addressText, type ServerAddress } from '../../network/address.js';
 import { plainAnswer } from '../../server/http/answer.js';
 import { sendAnswer } from '../../server/node/send-answer.js';
-import { MemoryStore } from '../../store/memory.js';
 import type { Store } from '../../store/store.js';
 import type { Clock } from '../../util/options.js';
 import { CommandError } from '../failure.js';
@@ -24,15 +23,6 @@ const MAX_HEADER_BYTES = 128 * 1024;
 /** Longer than nginx's 60 s and Caddy's 120 s, so that we never close a connection as the proxy uses it. */
 const KEEP_ALIVE_MS = 130_000;
 const STOP_GRACE_MS = 5000;
-
-async function healthStatus(store: Store): Promise<number> {
-  try {
-    await store.get('handshake', '0'.repeat(64));
-    return 200;
-  } catch {
-    return 503;
-  }
-}
 
 async function listen(server: Server, address: ServerAddress): Promise<string> {
   try {
@@ -59,7 +49,7 @@ async function close(server: Server): Promise<void> {
 
 export async function startServer(
   settings: Settings,
-  { log, now, store = new MemoryStore({ now }) }: { log: Log; now: Clock; store?: Store },
+  { log, now, store }: { log: Log; now: Clock; store?: Store },
 ): Promise<RunningServer> {
   const forwardAuth = new ForwardAuth(settings, log, { store, now });
 
@@ -69,7 +59,11 @@ export async function startServer(
     const [path = ''] = (req.url ?? '').replace(NGINX_PREFIX, '').split('?', 1);
     const guards = settings.routes.get(path);
     if (guards !== undefined) return forwardAuth.answer(req, res, path, guards);
-    if (path === '/health') return sendAnswer(req, res, plainAnswer(await healthStatus(store)));
+    if (path === '/health') {
+      const { ok, checks } = await forwardAuth.health();
+      if (!ok) log({ status: 503, route: path, checks });
+      return sendAnswer(req, res, plainAnswer(ok ? 200 : 503));
+    }
     log({ status: 404, message: `The path is none of /health, ${[...settings.routes.keys()].join(', ')}.` });
     return sendAnswer(req, res, plainAnswer(404));
   }

@@ -22,7 +22,7 @@ export interface Settings {
 
 const AUTHENTICATOR_KEYS = [
   ...['keytab', 'service', 'realms', 'transitRealms', 'requirePac', 'allowRc4', 'clockSkewSeconds'],
-  ...['session', 'directory', 'kdc', 'krb5Config'],
+  ...['csrf', 'session', 'directory', 'kdc', 'krb5Config'],
 ];
 const RULE_KEYS = ['requireGroup', 'requireUser'];
 const DEFAULT_ADDRESS = { host: '127.0.0.1', port: 4180 };

@@ -57,6 +57,14 @@ export const FLAGS: readonly Flag[] = [
     key: ['sendGroups'],
     help: 'a group for Remote-Groups, in place of the required ones',
   },
+  { name: 'csrf', key: ['csrf'], help: "refuse unsafe requests and WebSockets from other origins' pages" },
+  {
+    name: 'trusted-origin',
+    argument: 'origin',
+    isList: true,
+    key: ['csrf', 'trustedOrigins'],
+    help: 'an origin that may send them all the same',
+  },
   { name: 'session', key: ['session'], help: 'after one sign-in, accept a cookie' },
   {
     name: 'redis',
@@ -119,9 +127,11 @@ function fromEnvironment({ name, argument, isList }: Flag, env: NodeJS.ProcessEn
  * Checks only the variables that restrict access: Kubernetes sets others with our prefix for a service of that name.
  */
 function refuseMisspeltRestrictions(env: NodeJS.ProcessEnv): void {
-  const known = FLAGS.map(({ name }) => variableOf(name)).filter((name) => /_(REQUIRE|REALM)/.test(name));
+  const known = FLAGS.map(({ name }) => variableOf(name)).filter((name) =>
+    /_(REQUIRE|REALM|CSRF)/.test(name),
+  );
   const unknown = Object.keys(env).find(
-    (name) => /^NEGOTIATE_SSO_(REQUIRE|REALM)/.test(name) && !known.includes(name),
+    (name) => /^NEGOTIATE_SSO_(REQUIRE|REALM|CSRF)/.test(name) && !known.includes(name),
   );
   if (unknown !== undefined)
     throw new CommandError('USAGE', `${unknown} is not a setting. Did you mean one of ${known.join(', ')}?`);

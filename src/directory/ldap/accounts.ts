@@ -21,13 +21,19 @@ const NAME = 'sAMAccountName';
 const hasSid = (sid: string): Filter => ({ attribute: 'objectSid', equals: sidBytes(sid) });
 const isA = (kind: string): Filter => ({ attribute: 'objectClass', equals: kind });
 
+/** Reads a Windows FILETIME as milliseconds since 1970. Zero, which has a meaning of its own, stays zero. */
+function timeOf(entry: LdapEntry, attribute: string): number | undefined {
+  const ticks = textOf(entry, attribute) ?? '';
+  if (!/^[1-9]\d{0,18}$/.test(ticks)) return ticks === '0' ? 0 : undefined;
+  return Number((BigInt(ticks) * 1000n) / FILETIME_TICKS - FILETIME_EPOCH * 1000n) || 1;
+}
+
 function statusOf(entry: LdapEntry, now: number): DirectoryAccount['status'] {
   const flags = textOf(entry, 'userAccountControl') ?? '';
   if (Number(flags) & ACCOUNT_DISABLED) return 'disabled';
   // Zero means never, and so does the largest value.
-  const expires = textOf(entry, 'accountExpires') ?? '';
-  if (/^[1-9]\d{0,18}$/.test(expires) && (BigInt(expires) / FILETIME_TICKS - FILETIME_EPOCH) * 1000n <= now)
-    return 'expired';
+  const expiresAt = timeOf(entry, 'accountExpires');
+  if (expiresAt && expiresAt <= now) return 'expired';
   return /^-?\d+$/.test(flags) ? 'enabled' : 'unreadable';
 }
 
@@ -42,7 +48,7 @@ export async function readAccount(
     search({
       base: domain.dn,
       filter: hasSid(sid),
-      attributes: ['userAccountControl', 'accountExpires', 'displayName', 'mail', ...more],
+      attributes: ['userAccountControl', 'accountExpires', 'pwdLastSet', 'displayName', 'mail', ...more],
     });
   const [entry] = await read(further).catch((error: unknown) => {
     // Users can fill some of their own attributes past the limit on replies, which must not hide the account's state.
@@ -53,6 +59,7 @@ export async function readAccount(
   const attributes = further.map((name) => [name, textsOf(entry, name)] as const);
   return {
     status: statusOf(entry, now),
+    passwordChangedAt: timeOf(entry, 'pwdLastSet'),
     displayName: textOf(entry, 'displayName'),
     email: textOf(entry, 'mail'),
     attributes: Object.fromEntries(attributes.filter(([, values]) => values.length > 0)),

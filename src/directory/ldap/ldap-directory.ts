@@ -74,6 +74,11 @@ export class LdapDirectory implements Directory {
     return { domain: home, server: server === undefined ? '' : addressText(server) };
   }
 
+  /** One small search, for an account that no domain has. */
+  async ping(): Promise<void> {
+    await this.findAccount(`${(await this.#forest()).home.sid}-0`);
+  }
+
   async findAccount(sid: string): Promise<DirectoryAccount> {
     const { attributes, now } = this.#settings;
     const place = await this.#placeOfSid(domainOf(sid));

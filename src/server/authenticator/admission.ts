@@ -1,7 +1,9 @@
 // The rules that apply after a ticket or password is verified. A session is checked against them on every request.
+import { looksLikeSid } from '../../directory/names.js';
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import type { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
+import { canonicalSid } from '../../pac/sid.js';
 import { clip, listOf } from '../../util/text.js';
 import type { UserDirectory } from '../directory/user-directory.js';
 import type { Identity } from '../user/identity.js';
@@ -70,7 +72,7 @@ export class Admission {
     if (refusal !== undefined) throw refusal;
     if (requirePac || directory !== undefined) checkHasPac(verified);
     const { windows } = verified.identity;
-    // The login keeps the identity without the profile, which is therefore never stored.
+    // The verified user keeps the identity without the profile, which is therefore never stored.
     const admitted = (windows && directory?.withProfile(verified.identity, windows)) ?? verified.identity;
     return admitted instanceof Promise
       ? admitted.then((identity) => this.#issue(identity, verified))
@@ -83,6 +85,17 @@ export class Admission {
     const identity = serviceRealms.length > 1 ? Object.freeze({ ...admitted, serviceRealms }) : admitted;
     if (this.#settings.keepsUsers) this.#issued.set(identity, verified);
     return identity;
+  }
+
+  /** Refuses text that no admitted user has as their id: revoking it would look like a success, and end nothing. */
+  checkedId(id: unknown): string {
+    if (looksLikeSid(id)) return canonicalSid(id);
+    const needsPac = this.#settings.requirePac || this.#settings.directory !== undefined;
+    // FreeIPA's hosts and services have a PAC, and a name as their id.
+    if (typeof id === 'string' && (needsPac ? /^[^@]+\/.+@./ : /.@./).test(id)) return id;
+    throw new TypeError(
+      "revokeSessions needs the user's identity.id. On Active Directory that is a SID, not a name.",
+    );
   }
 
   userOf(identity: Identity): VerifiedUser {

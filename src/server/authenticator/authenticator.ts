@@ -6,10 +6,12 @@ import { FormRoutes } from '../form/routes.js';
 import type { ResponseHeaders } from '../http/answer.js';
 import type { AuthRequest } from '../http/request.js';
 import { endPassportSession } from '../session/passport-session.js';
+import { revokeSessionsOf } from '../session/revocations.js';
 import { asFailure } from '../user/as-failure.js';
 import type { Identity } from '../user/identity.js';
-import { checkRequest, withoutCredentials } from './check-request.js';
+import { admit, checkRequest, withoutCredentials } from './check-request.js';
 import { buildComponents, type Components } from './components.js';
+import { checkHealth, type Health } from './health.js';
 import { AUTHENTICATOR_OPTION_KEYS, mountSettings, type AuthenticatorOptions } from './options.js';
 import { hadCredentials, type AuthResult } from './result.js';
 
@@ -34,6 +36,7 @@ export class Authenticator {
   /** @internal */
   readonly forAdapters: AdapterAccess;
   readonly #components: Components;
+  #health: Promise<Health> | undefined;
 
   /** @internal */
   constructor(options: AuthenticatorOptions) {
@@ -69,15 +72,16 @@ export class Authenticator {
    * @throws Rejects with a `NegotiateError`. Its `httpStatus` is 503 for an outage, and 401 or 403 for a refusal.
    */
   async verifyPassword(user: string, password: string, request?: AuthRequest): Promise<Identity> {
-    const { reporter, admission, passwords } = this.#components;
-    const started = reporter.start();
+    const { reporter, passwords, warnings } = this.#components;
+    warnings.takesPasswords();
+    const attempt = reporter.start('password', request, user);
     try {
-      const identity = await admission.admit(await passwords.verify(user, password));
-      reporter.signedIn(identity, 'password', started);
+      const identity = await admit(this.#components, await passwords.verify(user, password), attempt);
+      reporter.signedIn(identity, attempt);
       return identity;
     } catch (thrown) {
       const error = asFailure(thrown);
-      reporter.failed(error, 'password', started, request);
+      reporter.failed(error, attempt);
       throw error;
     }
   }
@@ -122,12 +126,47 @@ export class Authenticator {
     checkKeys(options, ['staySignedOut'], 'the options of signOut');
     const stays = booleanOption(options.staySignedOut, 'staySignedOut');
     const headers: ResponseHeaders = {};
-    const { sessions, choices } = this.#components;
+    const { sessions, choices, reporter } = this.#components;
     await endPassportSession(request);
-    await sessions?.end(request, headers);
+    // Without a session of ours, an adapter or Passport may have said who this is.
+    const identity = (await sessions?.end(request, headers)) ?? (request as { identity?: Identity }).identity;
+    if (identity !== undefined) reporter.signedOut(identity, 'sign-out', request);
     if (stays) choices.signOut(request, headers);
     else if (choices.choiceIn(request)?.reach === 'user') choices.chooseSingleSignOn(request, headers);
     return headers;
+  }
+
+  /**
+   * Ends all of one user's sessions at once, in every process on the store. `id` is their `identity.id`. It does not
+   * stop them from signing in again, which a browser with a ticket does by itself.
+   *
+   * @throws Rejects with a `TypeError` for text that cannot be an id, or a `NegotiateError` (`STORE_UNAVAILABLE`).
+   */
+  async revokeSessions(id: string): Promise<void> {
+    const { acceptor, admission, session, reporter } = this.#components;
+    const userId = admission.checkedId(id);
+    await revokeSessionsOf(userId, acceptor.store, session?.maxAgeMs);
+    reporter.signedOut({ id: userId }, 'revoked');
+  }
+
+  /**
+   * Clears an account's count of wrong passwords, for a help desk. `user` is `alice`, `alice@corp.test` or
+   * `CORP\alice`. If the domain has locked the account too, unlock it there first.
+   *
+   * @throws Rejects with a `TypeError` without the `passwordLimit` option, or with a `NegotiateError` for an unknown or
+   * locked account, or an outage.
+   */
+  resetPasswordLimit(user: string): Promise<void> {
+    return this.#components.passwords.resetLimit(user);
+  }
+
+  /**
+   * Checks the keytab, the store and the directory, for a readiness probe. It takes two seconds at most, and never
+   * rejects. Calls that overlap share one check.
+   */
+  health(): Promise<Health> {
+    const { acceptor, directory } = this.#components;
+    return (this.#health ??= checkHealth(acceptor, directory).finally(() => (this.#health = undefined)));
   }
 
   /** Returns whether the browser was signed out with `staySignedOut`, and has not asked to sign in since. */

@@ -1,12 +1,14 @@
 // Decides who one request is from.
-import { NegotiateError } from '../../errors/negotiate-error.js';
+import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { windowsFallback } from '../../gss/spnego/other-mechanisms.js';
 import { decodeBasic, decodeToken, parseAuthorization } from '../../headers/authentication.js';
 import type { ResponseHeaders } from '../http/answer.js';
 import { headerOf, isSecure, type AuthRequest } from '../http/request.js';
-import { isChosen, stopsSingleSignOn } from '../session/browser-choice.js';
+import { isChosen, stopsSingleSignOn, type Choice } from '../session/browser-choice.js';
+import { revokeSessionsOf } from '../session/revocations.js';
 import { asFailure } from '../user/as-failure.js';
-import type { AttemptMethod } from '../user/reporter.js';
+import type { Identity } from '../user/identity.js';
+import type { Attempt } from '../user/reporter.js';
 import type { VerifiedUser } from '../user/verified-user.js';
 import type { Components } from './components.js';
 import type { AuthResult } from './result.js';
@@ -33,6 +35,7 @@ function acceptBasic(
   { passwords }: Components,
   token68: string,
   request: AuthRequest,
+  attempt: Attempt,
 ): Promise<VerifiedUser> {
   if (!isSecure(request)) {
     throw new NegotiateError(
@@ -41,7 +44,44 @@ function acceptBasic(
     );
   }
   const { user, password } = decodeBasic(token68);
+  attempt.user = user;
   return passwords.verify(user, password);
+}
+
+/** A disabled account's sessions end for good, also those that nobody is using now. */
+export async function admit(components: Components, user: VerifiedUser, attempt: Attempt): Promise<Identity> {
+  const { admission, acceptor, session, reporter, warnings } = components;
+  attempt.user = user.identity.name;
+  warnings.sawUser(user.identity);
+  try {
+    return await admission.admit(user);
+  } catch (error) {
+    if (session === undefined || !hasCode(error, 'ACCOUNT_DISABLED')) throw error;
+    await revokeSessionsOf(user.identity.id, acceptor.store, session.maxAgeMs);
+    if (attempt.method === 'session') reporter.signedOut(user.identity, 'disabled', attempt.request);
+    throw error;
+  }
+}
+
+async function identityOfSession(
+  components: Components,
+  request: AuthRequest,
+  choice: Choice | undefined,
+  attempt: Attempt,
+): Promise<Identity | undefined> {
+  const { sessions, admission } = components;
+  const session =
+    choice !== undefined && choice.user === undefined ? undefined : await sessions?.find(request);
+  // A late response can set the cookie of an earlier user.
+  if (
+    session === undefined ||
+    !admission.allowsRealmOf(session.user) ||
+    !isChosen(choice, session.user.identity)
+  )
+    return undefined;
+  const identity = await admit(components, session.user, attempt);
+  const ending = sessions?.endIfPasswordChanged(session, request);
+  return ending === undefined ? identity : ending.then(() => undefined);
 }
 
 export async function checkRequest(
@@ -49,57 +89,57 @@ export async function checkRequest(
   request: AuthRequest,
   optional: boolean,
 ): Promise<AuthResult> {
-  const { reporter, admission, sessions } = components;
+  const { reporter, sessions, origins } = components;
   const choice = components.choices.choiceIn(request);
   const isStopped = stopsSingleSignOn(choice);
-
+  const authorization = headerOf(request, 'authorization');
+  const attempt = reporter.start(authorization === undefined ? 'session' : 'kerberos', request);
   const headers: ResponseHeaders = {};
-  const started = reporter.start();
-  let method: AttemptMethod = 'kerberos';
+  const admitted = (identity: Identity): AuthResult => {
+    if (sessions !== undefined) headers['cache-control'] = 'private';
+    reporter.signedIn(identity, attempt);
+    return { outcome: 'authenticated', identity, headers };
+  };
+
   try {
-    const authorization = headerOf(request, 'authorization');
+    components.warnings.sawRequest(request);
+    // First, so that another site's request is never challenged, and renews no session.
+    const crossSite = origins.coversApp ? origins.refusalOf(request) : undefined;
+    if (crossSite !== undefined) throw crossSite;
+
     // Browsers repeat a Basic password unasked.
     const credentials = isStopped ? undefined : parseAuthorization(authorization);
-    let verified: VerifiedUser | undefined;
+    let user: VerifiedUser | undefined;
     if (credentials?.scheme === 'negotiate') {
       const token = decodeToken(credentials.value);
-      verified = await components.negotiate.accept(token, request, headers);
-      if (verified === undefined) {
+      user = await components.negotiate.accept(token, request, headers);
+      if (user === undefined) {
         const fallback = windowsFallback(token);
-        if (fallback !== undefined) reporter.failed(fallback, method, started, request);
+        if (fallback !== undefined) reporter.failed(fallback, attempt);
         return { outcome: 'challenge', status: 401, headers, midHandshake: true };
       }
     } else if (credentials?.scheme === 'basic' && components.basic) {
-      method = 'password';
-      verified = await acceptBasic(components, credentials.value, request);
+      attempt.method = 'password';
+      user = await acceptBasic(components, credentials.value, request, attempt);
     } else {
-      method = 'session';
-      verified =
-        choice !== undefined && choice.user === undefined ? undefined : await sessions?.find(request);
-      // A late response can set the cookie of an earlier user.
-      if (
-        verified === undefined ||
-        !admission.allowsRealmOf(verified) ||
-        !isChosen(choice, verified.identity)
-      ) {
-        // A form tells the user itself.
-        if (isStopped && (authorization !== undefined || !(components.form !== undefined || optional)))
-          reporter.tell(singleSignOnIsOff(), request);
-        components.tls?.notice(request);
-        return await withoutCredentials(components, request, optional);
-      }
+      attempt.method = 'session';
+      const identity = await identityOfSession(components, request, choice, attempt);
+      if (identity !== undefined) return admitted(identity);
+      // A form tells the user itself.
+      const isUnexplained = authorization !== undefined || (components.form === undefined && !optional);
+      if (isStopped && isUnexplained) reporter.tell(singleSignOnIsOff(), request);
+      components.tls?.notice(request);
+      return await withoutCredentials(components, request, optional);
     }
 
-    if (method !== 'session' && !isChosen(choice, verified.identity)) throw singleSignOnIsOff();
-    const identity = await admission.admit(verified);
-    if (sessions !== undefined && method !== 'session') await sessions.start(verified, request, headers);
-    if (sessions !== undefined) headers['cache-control'] = 'private';
-    reporter.signedIn(identity, method, started);
-    return { outcome: 'authenticated', identity, headers };
+    const identity = await admit(components, user, attempt);
+    if (!isChosen(choice, identity)) throw singleSignOnIsOff();
+    if (sessions !== undefined) await sessions.start(user, request, headers);
+    return admitted(identity);
   } catch (thrown) {
     const error = asFailure(thrown);
     const status = error.httpStatus;
-    reporter.failed(error, method, started, request);
+    reporter.failed(error, attempt);
     // A 403 carries the final token, by which the client verifies the server.
     if (status === 401) delete headers['www-authenticate'];
     if (status === 401 && !isStopped) Object.assign(headers, await components.challenges.for(request, error));

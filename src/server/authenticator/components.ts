@@ -8,6 +8,7 @@ import { Delegation, delegationSettings } from '../delegation/delegation.js';
 import { directorySettings } from '../directory/settings.js';
 import { UserDirectory } from '../directory/user-directory.js';
 import { formSettings, type FormSettings } from '../form/settings.js';
+import { OriginCheck } from '../http/csrf.js';
 import { Challenges } from '../negotiate/challenges.js';
 import { NegotiateScheme } from '../negotiate/scheme.js';
 import { TlsBinding } from '../negotiate/tls-binding.js';
@@ -18,11 +19,13 @@ import { recordPolicy } from '../records/record-policy.js';
 import { SealedRecords } from '../records/sealed-records.js';
 import { ChoiceCookies } from '../session/browser-choice.js';
 import { Sessions } from '../session/sessions.js';
-import { sessionSettings } from '../session/settings.js';
+import { sessionSettings, type SessionSettings } from '../session/settings.js';
+import type { Identity } from '../user/identity.js';
 import { Reporter } from '../user/reporter.js';
 import { Admission } from './admission.js';
 import type { AuthenticatorOptions } from './options.js';
 import { Repeats } from './repeats.js';
+import { SetUpWarnings } from './set-up-warnings.js';
 
 export interface Components {
   readonly basic: boolean;
@@ -31,6 +34,9 @@ export interface Components {
   readonly acceptor: Acceptor;
   readonly admission: Admission;
   readonly challenges: Challenges;
+  readonly origins: OriginCheck;
+  readonly warnings: SetUpWarnings;
+  readonly session: SessionSettings | undefined;
   readonly choices: ChoiceCookies;
   readonly form: FormSettings | undefined;
   readonly negotiate: NegotiateScheme;
@@ -47,6 +53,7 @@ export function buildComponents(options: AuthenticatorOptions): Components {
   const basic = booleanOption(options.basic, 'basic');
   const challenges = new Challenges(functionOption(options.challenge, 'challenge'), basic);
   const reporter = new Reporter(functionOption(options.onFailure, 'onFailure'));
+  const origins = new OriginCheck(options.csrf);
   const kdc = new KdcNetwork(options);
   const session = sessionSettings(options.session);
   const form = formSettings(options.loginForm, session);
@@ -74,7 +81,15 @@ export function buildComponents(options: AuthenticatorOptions): Components {
   const keepsUsers = session !== undefined || keepDelegation;
   const admission = new Admission({ acceptor, realms, requirePac, directory, keepsUsers });
   const passwordLimit = limit && new PasswordLimit(limit, acceptor.store, acceptor.now);
+  const passwordChangedAt = (identity: Identity): number | undefined =>
+    directory?.passwordChangedAt(identity);
+  const records = new SealedRecords(acceptor, recordPolicy(policy));
+  const warnings = new SetUpWarnings(options);
+  if (basic || form?.passwords) warnings.takesPasswords();
   return {
+    origins,
+    warnings,
+    session,
     basic,
     directory,
     reporter,
@@ -91,7 +106,7 @@ export function buildComponents(options: AuthenticatorOptions): Components {
       acceptor,
       admission,
     ),
-    sessions: session && new Sessions(session, new SealedRecords(acceptor, recordPolicy(policy)), acceptor),
+    sessions: session && new Sessions(session, { records, acceptor, reporter, passwordChangedAt }),
     delegation: delegation && new Delegation(delegation, service),
   };
 }

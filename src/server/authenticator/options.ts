@@ -6,6 +6,7 @@ import type { DelegationOptions } from '../delegation/delegation.js';
 import type { DirectoryOptions } from '../directory/settings.js';
 import type { LoginFormOptions } from '../form/settings.js';
 import type { RefusalHook } from '../http/answer.js';
+import type { CsrfOptions } from '../http/csrf.js';
 import type { AuthRequest } from '../http/request.js';
 import type { ChallengeRule } from '../negotiate/challenges.js';
 import type { ChannelBindingOptions } from '../negotiate/tls-binding.js';
@@ -46,6 +47,11 @@ export interface AuthenticatorOptions<
    * valid token still signs in. Default: always ask.
    */
   challenge?: ChallengeRule<Request> | undefined;
+  /**
+   * Refuse requests that can change something, and WebSockets, from pages of other origins. Browsers send Kerberos
+   * credentials on those too. Default: false.
+   */
+  csrf?: boolean | CsrfOptions | undefined;
   /** Set a session cookie at sign-in, so that later requests need no Kerberos token. Default: false. */
   session?: boolean | SessionOptions | undefined;
   /**
@@ -91,6 +97,7 @@ const ROLES: {
   realms: 'checked again',
   requirePac: 'checked again',
   directory: 'checked again',
+  csrf: 'checked again',
   clockSkewSeconds: 'none',
   now: 'none',
   store: 'none',

@@ -26,6 +26,18 @@ export function accountRefusal({ name, id }: Identity, status: DirectoryAccount[
   return new NegotiateError('ACCOUNT_DISABLED', `The account of ${clip(name)} (${id}) ${state}.`);
 }
 
+/** Returns an error if the directory answered, but not whether the account is disabled. */
+export function unknownState(
+  { name }: Identity,
+  status: DirectoryAccount['status'] | undefined,
+  outcome: string,
+): NegotiateError | undefined {
+  const reason = status && UNCHECKED[status];
+  if (reason === undefined) return undefined;
+  const message = `Whether the account of ${clip(name)} is disabled cannot be read, because ${reason}. ${outcome}`;
+  return new NegotiateError('ACCOUNT_STATE_UNKNOWN', message);
+}
+
 export function unknownNameText(name: DirectoryName, { similar = [], isOutside }: NameMatch): string {
   const where = isOutside ? ", because its domain is not in the service's forest: give its SID" : '';
   const guess = similar.length > 0 ? ` Did you mean ${listOf(similar)}?` : '';
@@ -53,12 +65,11 @@ export class Notices {
   }
 
   /** Says, for each realm, that its accounts' state cannot be checked. */
-  accountState({ name, realm }: Identity, status: DirectoryAccount['status'] | undefined): void {
-    const reason = status && UNCHECKED[status];
-    if (reason === undefined) return;
-    this.#unchecked.run(`${realm} ${reason}`, () => {
-      const message = `Whether the account of ${clip(name)} is disabled cannot be read, because ${reason}. Such an account is let in until its ticket ends.`;
-      this.#tell(new NegotiateError('ACCOUNT_STATE_UNKNOWN', message));
+  accountState(identity: Identity, status: DirectoryAccount['status'] | undefined): void {
+    const error = unknownState(identity, status, 'Such an account is let in until its ticket ends.');
+    if (error === undefined) return;
+    this.#unchecked.run(`${identity.realm} ${status ?? ''}`, () => {
+      this.#tell(error);
     });
   }
 

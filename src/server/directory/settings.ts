@@ -2,7 +2,7 @@ import type { Directory } from '../../directory/directory.js';
 import { LDAP_PORT } from '../../directory/ldap/servers.js';
 import type { KeytabOption } from '../../kerberos/keytab/source.js';
 import { parseAddress, type ServerAddress } from '../../network/address.js';
-import { checkKeys, listOption, numberOption } from '../../util/options.js';
+import { booleanOption, checkKeys, listOption, numberOption } from '../../util/options.js';
 import { accountSettings, type AccountSettings } from '../account/account-name.js';
 
 /** The settings of the `directory` option: how to reach Active Directory. */
@@ -22,6 +22,11 @@ export interface DirectoryOptions {
   cacheSeconds?: number | undefined;
   /** The longest that a request waits for the directory. Default: 3000. */
   timeoutMs?: number | undefined;
+  /**
+   * Refuse a user whose account has not been checked within `cacheSeconds`, with a 503 during an outage. Default: false,
+   * so that sign-in goes on without the directory.
+   */
+  required?: boolean | undefined;
 }
 
 export interface LdapSource {
@@ -35,9 +40,10 @@ export interface DirectorySettings {
   readonly source: { readonly given: Directory } | LdapSource;
   readonly freshMs: number;
   readonly timeoutMs: number;
+  readonly isRequired: boolean;
 }
 
-const KEYS = ['principal', 'keytab', 'servers', 'attributes', 'cacheSeconds', 'timeoutMs'];
+const KEYS = ['principal', 'keytab', 'servers', 'attributes', 'cacheSeconds', 'timeoutMs', 'required'];
 const METHODS = ['findAccount', 'namesOf', 'findName'] as const;
 const MAX_ATTRIBUTES = 50;
 
@@ -86,6 +92,7 @@ export function directorySettings(
           servers: serversOption(options.servers),
           attributes: attributesOption(options.attributes),
         },
+    isRequired: booleanOption(options.required, 'directory.required'),
     freshMs: 1000 * numberOption(options.cacheSeconds, 'directory.cacheSeconds', seconds),
     timeoutMs: numberOption(options.timeoutMs, 'directory.timeoutMs', {
       fallback: 3000,

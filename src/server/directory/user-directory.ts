@@ -1,15 +1,18 @@
 // The directory's part in a request. It translates names and takes access away; it never admits anyone.
 import { DirectoryCache } from '../../directory/cache.js';
 import type { Directory, DirectoryName, Profile } from '../../directory/directory.js';
+import { LdapDirectory } from '../../directory/ldap/ldap-directory.js';
 import { nameText } from '../../directory/names.js';
 import { unavailable, waitAtMost } from '../../directory/outage.js';
 import type { WindowsAccount } from '../../pac/verify.js';
-import { listOf } from '../../util/text.js';
+import { clip, listOf } from '../../util/text.js';
 import type { Service } from '../account/service-account.js';
 import { identityWithProfile, type Identity } from '../user/identity.js';
-import { Notices, accountRefusal } from './notices.js';
+import { Notices, accountRefusal, unknownState } from './notices.js';
 import { serviceDirectory } from './service-directory.js';
 import type { DirectorySettings } from './settings.js';
+
+const NOBODY = 'S-1-0-0';
 
 /** A name in a rule. */
 export interface NamedTest {
@@ -22,26 +25,45 @@ export interface NamedTest {
 export class UserDirectory {
   /** Absent for a directory of the app's own. */
   readonly dispose: (() => void) | undefined;
+  readonly isRequired: boolean;
+  readonly #directory: Directory;
   readonly #cache: DirectoryCache;
   readonly #notices: Notices;
   readonly #timeoutMs: number;
   /** How long each request has waited already: its sign-in and its guards share one time limit. */
   readonly #waitedMs = new WeakMap<Identity, number>();
 
-  constructor({ source, freshMs, timeoutMs }: DirectorySettings, service: Service) {
+  constructor({ source, freshMs, timeoutMs, isRequired }: DirectorySettings, service: Service) {
     const { now } = service.acceptor;
     const opened: { directory: Directory; dispose?: () => void } =
       'given' in source ? { directory: source.given } : serviceDirectory(source, service, timeoutMs);
+    this.isRequired = isRequired;
+    this.#directory = opened.directory;
     this.dispose = opened.dispose;
     this.#cache = new DirectoryCache(opened.directory, { freshMs, timeoutMs, now });
     this.#notices = new Notices(service.reporter.tell, now);
     this.#timeoutMs = timeoutMs;
   }
 
-  /** Returns the identity with its profile, or throws because the account is disabled. An outage refuses nobody. */
+  /** Returns the identity with its profile, or throws because the account is disabled. An outage refuses users only under `required`. */
   withProfile(identity: Identity, windows: WindowsAccount): Identity | Promise<Identity> {
     const profile = this.#cache.freshProfile(windows);
     return profile === undefined ? this.#lookUp(identity, windows) : this.#admit(identity, windows, profile);
+  }
+
+  /** What the directory last said, which `withProfile` has refreshed if it could. */
+  passwordChangedAt({ windows }: Identity): number | undefined {
+    return windows && this.#cache.lastAccount(windows.sid)?.passwordChangedAt;
+  }
+
+  /** Asks one question, past the cache. */
+  async probe(): Promise<void> {
+    const directory = this.#directory;
+    try {
+      await (directory instanceof LdapDirectory ? directory.ping() : directory.findAccount(NOBODY));
+    } catch (error) {
+      throw unavailable('it failed a health check', error);
+    }
   }
 
   /**
@@ -72,7 +94,8 @@ export class UserDirectory {
     const started = performance.now();
     const refreshing = this.#cache.refreshProfile(windows).then((failures) => {
       for (const failure of failures) this.#notices.outage(failure);
-      this.#notices.accountState(identity, this.#cache.statusOf(windows.sid));
+      if (!this.isRequired)
+        this.#notices.accountState(identity, this.#cache.lastAccount(windows.sid)?.status);
     });
     await waitAtMost(refreshing, this.#timeoutMs);
     const admitted = this.#admit(identity, windows, this.#cache.lastProfile(windows));
@@ -83,7 +106,21 @@ export class UserDirectory {
   #admit(identity: Identity, { sid }: WindowsAccount, profile: Profile): Identity {
     const refusal = this.#cache.refusalOf(sid);
     if (refusal !== undefined) throw accountRefusal(identity, refusal);
+    if (this.isRequired) this.#checkIsEnabled(identity, sid);
     return identityWithProfile(identity, profile);
+  }
+
+  #checkIsEnabled(identity: Identity, sid: string): void {
+    if (!this.#cache.isAccountFresh(sid))
+      throw unavailable(
+        `the account of ${clip(identity.name)} was not checked within cacheSeconds, and directory.required is set`,
+      );
+    const error = unknownState(
+      identity,
+      this.#cache.lastAccount(sid)?.status,
+      'directory.required refuses such an account.',
+    );
+    if (error !== undefined) throw error;
   }
 
   async #wait(identity: Identity, work: Promise<void>): Promise<void> {

@@ -1,7 +1,6 @@
 // The loginForm option: signs users in automatically if their browser can, otherwise shows a form. Also signs them out.
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import { valuesOf } from '../../headers/values.js';
-import { clip } from '../../util/text.js';
 import {
   pageAnswer,
   plainAnswer,
@@ -10,8 +9,9 @@ import {
   type ResponseHeaders,
 } from '../http/answer.js';
 import { isNavigation, isRead } from '../http/client-kind.js';
-import { hidesItsOrigin, hostOf, isCrossSite } from '../http/origin.js';
-import { headerOf, type AuthRequest, type RoutedRequest } from '../http/request.js';
+import { OriginCheck } from '../http/csrf.js';
+import { hidesItsOrigin, hostOf } from '../http/origin.js';
+import type { AuthRequest, RoutedRequest } from '../http/request.js';
 import { ChoiceCookies, stopsSingleSignOn } from '../session/browser-choice.js';
 import { endPassportSession } from '../session/passport-session.js';
 import { Sessions } from '../session/sessions.js';
@@ -34,6 +34,7 @@ export interface FormActions {
 
 interface FormParts {
   readonly reporter: Reporter;
+  readonly origins: OriginCheck;
   readonly choices: ChoiceCookies;
   readonly sessions: Sessions | undefined;
 }
@@ -67,7 +68,8 @@ export class FormRoutes {
       return undefined;
 
     if (isAt(target, logoutPath)) return this.#signOut(routed);
-    if (isCrossSite(request)) return this.#refuseCrossSite(request);
+    const error = this.#parts.origins.refusalOf(request);
+    if (error !== undefined) return this.#refuse(error, request);
     const fields = await readForm(request, routed.form());
     if (typeof fields === 'number') return plainAnswer(fields);
     if (isAt(target, path)) return this.#signInWithPassword(routed, fields);
@@ -102,7 +104,12 @@ export class FormRoutes {
     if (!isSafeForPasswords(request, routed.httpVersion)) {
       const message =
         'A password came to the login form without TLS, and was not checked. If a proxy ends TLS, have the framework trust it (Express: "trust proxy").';
-      this.#parts.reporter.refused(new NegotiateError('BASIC_REQUIRES_TLS', message), 'password', request);
+      this.#parts.reporter.refused(
+        new NegotiateError('BASIC_REQUIRES_TLS', message),
+        'password',
+        request,
+        user,
+      );
       return this.#page(403, routed, { next, user });
     }
 
@@ -115,7 +122,7 @@ export class FormRoutes {
     } catch (thrown) {
       const error = asFailure(thrown);
       // verifyPassword reports its own failures.
-      if (isVerified) this.#parts.reporter.refused(error, 'session', request);
+      if (isVerified) this.#parts.reporter.refused(error, 'session', request, user);
       // A refusal is not a 401: that needs a challenge, and browsers answer one by posting the password again.
       return error.httpStatus === 503
         ? this.#page(503, routed, { next, user, problem: 'unavailable' })
@@ -126,11 +133,14 @@ export class FormRoutes {
   async #signOut(routed: RoutedRequest): Promise<Answer> {
     const { request } = routed;
     const { path, logoutPath } = this.#settings;
+    const { origins, sessions } = this.#parts;
+    const error = origins.refusalOf(request);
     const isUnnamed = hidesItsOrigin(request);
     // Browsers leave the session's cookie out of another site's POST, so the cookie vouches for a page with no name.
-    if (!isCrossSite(request) || (isUnnamed && this.#parts.sessions?.showsSameSite(request)))
+    // A sibling host's POST has it too, and csrf promises to refuse those.
+    if (error === undefined || (isUnnamed && !origins.coversApp && sessions?.showsSameSite(request)))
       return this.#endSession(routed, path, () => this.#auth.signOut(request, { staySignedOut: true }));
-    const refusal = this.#refuseCrossSite(request);
+    const refusal = this.#refuse(error, request);
     return isUnnamed ? pageAnswer(refusal.status, confirmSignOutPage(logoutPath)) : refusal;
   }
 
@@ -149,10 +159,8 @@ export class FormRoutes {
     }
   }
 
-  #refuseCrossSite(request: AuthRequest): Answer {
-    const origin = clip(String(headerOf(request, 'origin') ?? 'an unnamed origin'));
-    const message = `A page at ${origin} posted to the login form's routes, and was refused. If that is this site, have the proxy pass on Host or X-Forwarded-Host.`;
-    this.#parts.reporter.refused(new NegotiateError('CROSS_SITE_REQUEST', message), 'password', request);
+  #refuse(error: NegotiateError, request: AuthRequest): Answer {
+    this.#parts.reporter.refused(error, 'password', request);
     return plainAnswer(403);
   }
 

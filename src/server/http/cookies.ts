@@ -16,6 +16,7 @@ interface Cookie {
   readonly scope: CookieScope;
   /** Without one, the cookie is deleted. */
   readonly value?: string;
+  /** Without one, the cookie ends with the browser. */
   readonly lifetimeMs?: number;
   /** A session's or a handshake's cookie goes first, since some proxies pass on only one. */
   readonly isFirst?: boolean;
@@ -29,9 +30,9 @@ export function cookiesOf(request: AuthRequest): Record<string, string | undefin
 
 /** Adds the cookie to `headers`, and keeps shared caches from storing the response. */
 export function setCookie(request: AuthRequest, headers: ResponseHeaders, cookie: Cookie): void {
-  const { name, scope, value = '', lifetimeMs = 0, isFirst } = cookie;
+  const { name, scope, value = '', lifetimeMs, isFirst } = cookie;
   const secure = scope.secure ?? isSecure(request);
-  const maxAge = value === '' ? 0 : Math.floor(lifetimeMs / 1000);
+  const maxAge = value === '' ? 0 : lifetimeMs && Math.floor(lifetimeMs / 1000);
   const line = stringifySetCookie({ ...scope, name, value, secure, httpOnly: true, maxAge });
   const others = valuesOf(headers['set-cookie']);
   headers['set-cookie'] = isFirst ? [line, ...others] : [...others, line];

@@ -21,7 +21,7 @@ export interface AuthRequest {
    * URL of a Fetch request is `https:`.
    */
   readonly secure?: boolean | undefined;
-  /** The client's address, which behind a proxy is not the socket's. It is passed on to `challenge` and `onFailure`. */
+  /** The client's address, which behind a proxy is not the socket's. It goes to `challenge`, `onFailure` and events. */
   readonly ip?: string | undefined;
 }
 
@@ -60,6 +60,16 @@ const isFetchHeaders = (headers: AuthRequest['headers']): headers is Headers =>
 
 export function headerOf({ headers }: AuthRequest, name: string): string | readonly string[] | undefined {
   return isFetchHeaders(headers) ? (headers.get(name) ?? undefined) : headers[name];
+}
+
+/** The client's address. Node forgets a socket's once it closes, unless it has been read before. */
+export function addressOf(request: AuthRequest | undefined): string | undefined {
+  try {
+    return request?.ip ?? (request?.socket as { remoteAddress?: string } | undefined)?.remoteAddress;
+  } catch {
+    // Express's `ip` throws once the request has no socket.
+    return undefined;
+  }
 }
 
 export function isSecure(request: AuthRequest): boolean {

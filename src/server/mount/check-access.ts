@@ -19,7 +19,7 @@ export function refuse(
   visit: Visit | undefined,
 ): Answer {
   const reporter = visit?.authenticator.reporter ?? (fallbackReporter ??= new Reporter(undefined));
-  reporter.refused(error, identity?.method ?? 'kerberos', visit?.request);
+  reporter.refused(error, identity?.method ?? 'kerberos', visit?.request, identity?.name);
   return error.httpStatus === 503
     ? plainAnswer(503)
     : { ...plainAnswer(403, {}, visit?.forbidden), cause: 'refusal' };

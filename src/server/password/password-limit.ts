@@ -57,12 +57,21 @@ export class PasswordLimit {
     this.#now = now;
   }
 
+  /** Clears the count as a right password does, and also at the limit. */
+  reset(account: { id: string; label: string }): Promise<void> {
+    return this.run(account, () => Promise.resolve(), Infinity);
+  }
+
   /** `account.id` is the same under every spelling of the name. `check` throws unless the password is right. */
-  async run<T>(account: { id: string; label: string }, check: () => Promise<T>): Promise<T> {
+  async run<T>(
+    account: { id: string; label: string },
+    check: () => Promise<T>,
+    limit = this.#settings.attempts,
+  ): Promise<T> {
     const key = hash('sha256', `negotiate-sso wrong passwords ${account.id}`);
     const deadline = performance.now() + MAX_WAIT_MS;
     const start = async (): Promise<T> =>
-      this.#count(key, await this.#takeTurn(key, account.label, deadline), check);
+      this.#count(key, await this.#takeTurn(key, account.label, deadline, limit), check);
     const result = (this.#lines.get(key) ?? Promise.resolve()).then(start, start);
     this.#lines.set(key, result);
     try {
@@ -72,15 +81,15 @@ export class PasswordLimit {
     }
   }
 
-  async #takeTurn(key: string, label: string, deadline: number): Promise<Tally> {
+  async #takeTurn(key: string, label: string, deadline: number, limit: number): Promise<Tally> {
     while (performance.now() < deadline) {
       const seen = await this.#read(key);
-      if (seen.state === 'idle' && this.#isAtLimit(seen)) throw this.#limitReached(label, seen);
+      if (seen.state === 'idle' && this.#wrongIn(seen) >= limit) throw this.#limitReached(label, seen);
       if ((await this.#lock(key, seen, 'outer')) && (await this.#lock(key, seen, 'inner'))) {
         // The lock may be one that has lapsed, so the record can have changed since it was read.
         const tally = await this.#orRelease(this.#read(key), key, [seen], seen);
         if (tally.turn !== seen.turn) continue;
-        if (!this.#isAtLimit(tally)) return tally;
+        if (this.#wrongIn(tally) < limit) return tally;
         await this.#orRelease(this.#release(key, [tally], tally), key, [tally], tally);
         throw this.#limitReached(label, tally);
       }
@@ -149,10 +158,6 @@ export class PasswordLimit {
 
   #wrongIn({ wrong, lastWrongAt }: Tally): number {
     return this.#now() - lastWrongAt > this.#settings.windowMs ? 0 : wrong;
-  }
-
-  #isAtLimit(tally: Tally): boolean {
-    return this.#wrongIn(tally) >= this.#settings.attempts;
   }
 
   #limitReached(label: string, { wrong, lastWrongAt }: Tally): NegotiateError {

@@ -1,6 +1,6 @@
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import type { VerifiedUser } from '../user/verified-user.js';
-import { realmsOf, signInWithPassword, type PasswordSettings } from './sign-in.js';
+import { realmsOf, resetLimit, signInWithPassword, type PasswordSettings } from './sign-in.js';
 
 /** Anyone can start a check, and each holds a socket and may derive a key. */
 const MAX_CHECKS_AT_ONCE = 256;
@@ -17,6 +17,10 @@ export class Passwords {
   /** The realms that a user name may select. */
   get realms(): readonly string[] {
     return realmsOf(this.#settings).realms;
+  }
+
+  resetLimit(user: unknown): Promise<void> {
+    return resetLimit(this.#settings, user);
   }
 
   /**

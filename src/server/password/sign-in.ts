@@ -2,6 +2,7 @@ import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import type { Established } from '../../gss/core/mechanism.js';
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import { kerberosMechanism } from '../../gss/krb5/mechanism.js';
+import type { ClientEnvironment } from '../../kerberos/client/exchange.js';
 import type { KdcNetwork } from '../../kerberos/client/kdc-network.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
 import { clientFromPassword } from '../../kerberos/client/sign-in.js';
@@ -12,7 +13,7 @@ import { tryEachSpelling } from '../../kerberos/spellings.js';
 import { clip } from '../../util/text.js';
 import { ownServices } from '../account/account-name.js';
 import { keptTo, namedRealms, type NamedRealms } from '../account/realms.js';
-import { parseUserName } from '../account/user-name.js';
+import { parseUserName, type TypedName } from '../account/user-name.js';
 import { verifiedUserOf, type VerifiedUser } from '../user/verified-user.js';
 import { identifyAccount } from './identify-account.js';
 import type { PasswordLimit } from './password-limit.js';
@@ -83,18 +84,39 @@ export function realmsOf({ acceptor, kdc, realms = [] }: PasswordSettings): Name
   return namedRealms([...realms, ...ownServices(acceptor.keys.usable).map(({ realm }) => realm)], kdc);
 }
 
+/** Runs `use` on the account that a typed name means. */
+function withTypedName<T>(
+  settings: PasswordSettings,
+  user: string,
+  use: (name: TypedName, environment: ClientEnvironment) => Promise<T>,
+): Promise<T> {
+  const { acceptor, kdc, realms: allowed } = settings;
+  const [{ realm }] = ownServices(acceptor.keys.usable);
+  const { realms, shortNames } = realmsOf(settings);
+  const environment = acceptor.clientEnvironment(keptTo(allowed, kdc));
+  checkNameText(user);
+  return tryEachSpelling(user, (spelling) =>
+    use(parseUserName(spelling, realm, realms, { allowed, shortNames }), environment),
+  );
+}
+
+export async function resetLimit(settings: PasswordSettings, user: unknown): Promise<void> {
+  const { limit } = settings;
+  if (limit === undefined) throw new TypeError('resetPasswordLimit needs the passwordLimit option.');
+  if (typeof user !== 'string') throw new TypeError('resetPasswordLimit needs the name of a user.');
+  await withTypedName(settings, user, async ({ principal }, environment) =>
+    limit.reset(await identifyAccount(environment, principal)),
+  );
+}
+
 export async function signInWithPassword(
   settings: PasswordSettings,
   user: string,
   password: string,
 ): Promise<VerifiedUser> {
-  const { acceptor, kdc, realms: allowed, keepDelegation, limit } = settings;
+  const { acceptor, keepDelegation, limit } = settings;
   const services = ownServices(acceptor.keys.usable);
-  const { realms, shortNames } = realmsOf(settings);
-  const environment = acceptor.clientEnvironment(keptTo(allowed, kdc));
-  checkNameText(user);
-  const { name, client } = await tryEachSpelling(user, async (spelling) => {
-    const typed = parseUserName(spelling, services[0].realm, realms, { allowed, shortNames });
+  const { name, client } = await withTypedName(settings, user, async (typed, environment) => {
     const check = (): Promise<KerberosClient> => clientFromPassword(environment, typed.principal, password);
     const checked = limit ? limit.run(await identifyAccount(environment, typed.principal), check) : check();
     return { name: typed, client: await checked };

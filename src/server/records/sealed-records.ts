@@ -63,15 +63,16 @@ export class SealedRecords {
   }
 
   async get(kind: RecordKind, id: string): Promise<OpenedRecord | undefined> {
-    return this.open(kind, id, await this.readSealed(kind, storeKeyOf(id)));
+    return this.open(kind, id, await this.read(kind, storeKeyOf(id)));
   }
 
   async take(kind: RecordKind, id: string): Promise<OpenedRecord | undefined> {
     return this.open(kind, id, await askStore(() => this.#acceptor.store.take(kind, storeKeyOf(id))));
   }
 
-  readSealed(kind: RecordKind, storeKey: string): Promise<string | undefined> {
-    return askStore(() => this.#acceptor.store.get(kind, storeKey));
+  /** The value as it is stored. Some stores say `null` for one that is missing. */
+  read(kind: RecordKind, storeKey: string): Promise<string | undefined> {
+    return askStore(async () => (await this.#acceptor.store.get(kind, storeKey)) ?? undefined);
   }
 
   /** Undefined unless the value was sealed for this id, under a current key and this policy, and has not expired. */

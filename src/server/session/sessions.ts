@@ -1,51 +1,103 @@
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
-import type { Clock } from '../../util/options.js';
 import type { ResponseHeaders } from '../http/answer.js';
 import { cookiesOf, setCookie } from '../http/cookies.js';
 import type { AuthRequest } from '../http/request.js';
 import { isRecordId, type SealedRecords } from '../records/sealed-records.js';
+import { asFailure } from '../user/as-failure.js';
+import type { SignOutEvent } from '../user/events.js';
+import { restoreIdentity, type Identity } from '../user/identity.js';
+import { Reporter } from '../user/reporter.js';
 import { saveUser, type VerifiedUser } from '../user/verified-user.js';
-import { SessionReader } from './session-reader.js';
+import { LastUse } from './last-use.js';
+import { revocationKeyOf } from './revocations.js';
+import { SessionReader, type Session } from './session-reader.js';
 import type { SessionSettings } from './settings.js';
+
+interface SessionParts {
+  readonly records: SealedRecords;
+  readonly acceptor: Acceptor;
+  readonly reporter: Reporter;
+  readonly passwordChangedAt: (identity: Identity) => number | undefined;
+}
 
 /** Sessions: the cookie is a random id, and the user is in the store. */
 export class Sessions {
   readonly #settings: SessionSettings;
-  readonly #records: SealedRecords;
+  readonly #parts: SessionParts;
   readonly #reader: SessionReader;
-  readonly #now: Clock;
+  readonly #lastUse: LastUse | undefined;
   /** By a request's headers: the session that it started, which a sign-out in that same request must end too. */
   readonly #started = new WeakMap<object, string>();
 
-  constructor(settings: SessionSettings, records: SealedRecords, acceptor: Acceptor) {
+  constructor(settings: SessionSettings, parts: SessionParts) {
+    const { records, acceptor, reporter } = parts;
+    const { idleMs } = settings;
     this.#settings = settings;
-    this.#records = records;
-    this.#reader = new SessionReader(records, acceptor);
-    this.#now = acceptor.now;
+    this.#parts = parts;
+    this.#reader = new SessionReader(records, acceptor, { readsLastUse: idleMs !== undefined });
+    const onProblem = (error: unknown): void => {
+      reporter.tell(asFailure(error));
+    };
+    this.#lastUse = idleMs === undefined ? undefined : new LastUse(idleMs, acceptor, onProblem);
   }
 
-  async find(request: AuthRequest): Promise<VerifiedUser | undefined> {
-    const id = cookiesOf(request)[this.#settings.name];
-    return isRecordId(id) ? await this.#reader.read(id) : undefined;
+  /** Returns the request's session, unless it has been revoked or is idle. */
+  async find(request: AuthRequest): Promise<Session | undefined> {
+    const id = this.#idIn(request);
+    const state = id === undefined ? undefined : await this.#reader.read(id);
+    if (state === undefined) return undefined;
+    const { session, revocation, lastUse } = state;
+    if (revocation !== undefined && revocation !== session.revocation) await this.#take(request);
+    else if (this.#lastUse?.renew(session, lastUse) === false) await this.#endBecause('idle', request);
+    else return session;
+    return undefined;
+  }
+
+  /** Ends the session if the directory says that its user's password has been set since it began. */
+  endIfPasswordChanged(session: Session, request: AuthRequest): Promise<void> | undefined {
+    const changedAt = this.#parts.passwordChangedAt(session.user.identity);
+    if (changedAt === undefined || changedAt === session.passwordChangedAt) return undefined;
+    // Where the start is not known, it is taken as the earliest that it can have been.
+    const { startedAt = session.expiresAt - this.#settings.maxAgeMs } = session;
+    return changedAt === 0 || changedAt > startedAt
+      ? this.#endBecause('password-changed', request)
+      : undefined;
   }
 
   /** Starts a session with a new id, and ends the one that the request had. */
-  async start(verified: VerifiedUser, request: AuthRequest, headers: ResponseHeaders): Promise<void> {
-    const { name, scope, maxAgeMs } = this.#settings;
-    const lifetimeMs = Math.min(maxAgeMs, Date.parse(verified.identity.expiresAt) - this.#now());
-    // Within the allowed skew, a ticket can be accepted after its end.
-    if (lifetimeMs < 1000) return this.end(request, headers);
-    const [id] = await Promise.all([
-      this.#records.create('session', saveUser(verified), lifetimeMs),
-      this.#revoke(request),
+  async start(user: VerifiedUser, request: AuthRequest, headers: ResponseHeaders): Promise<void> {
+    const { name, scope, maxAgeMs, isPersistent } = this.#settings;
+    const { records, acceptor, passwordChangedAt } = this.#parts;
+    const { identity } = user;
+    const startedAt = Math.floor(acceptor.now());
+    const lifetimeMs = Math.min(maxAgeMs, Date.parse(identity.expiresAt) - startedAt);
+    const [revocation] = await Promise.all([
+      records.read('session', revocationKeyOf(identity.id)),
+      this.#take(request),
     ]);
+    // Within the allowed skew, a ticket can be accepted after its end.
+    if (lifetimeMs < 1000) {
+      this.deleteCookie(request, headers);
+      return;
+    }
+    const { serviceKey, json } = saveUser(user);
+    const start = { startedAt, revocation, passwordChangedAt: passwordChangedAt(identity) };
+    const id = await records.create('session', { serviceKey, json: { ...json, ...start } }, lifetimeMs);
     this.#started.set(request.headers, id);
-    setCookie(request, headers, { name, scope, value: id, lifetimeMs, isFirst: true });
+    setCookie(request, headers, {
+      name,
+      scope,
+      value: id,
+      lifetimeMs: isPersistent ? lifetimeMs : undefined,
+      isFirst: true,
+    });
   }
 
-  async end(request: AuthRequest, headers: ResponseHeaders): Promise<void> {
-    await this.#revoke(request);
+  /** Returns whose session it was, if there was one. */
+  async end(request: AuthRequest, headers: ResponseHeaders): Promise<Identity | undefined> {
+    const identity = await this.#take(request);
     this.deleteCookie(request, headers);
+    return identity;
   }
 
   deleteCookie(request: AuthRequest, headers: ResponseHeaders): void {
@@ -58,12 +110,23 @@ export class Sessions {
 
   /** Whether the request has a cookie that browsers keep from other sites' POSTs. */
   showsSameSite(request: AuthRequest): boolean {
-    const { name, scope } = this.#settings;
-    return scope.sameSite !== 'none' && isRecordId(cookiesOf(request)[name]);
+    return this.#settings.scope.sameSite !== 'none' && this.#idIn(request) !== undefined;
   }
 
-  async #revoke(request: AuthRequest): Promise<void> {
-    const ids = [cookiesOf(request)[this.#settings.name], this.#started.get(request.headers)];
-    await Promise.all(ids.filter(isRecordId).map((id) => this.#records.take('session', id)));
+  #idIn(request: AuthRequest): string | undefined {
+    const id = cookiesOf(request)[this.#settings.name];
+    return isRecordId(id) ? id : undefined;
+  }
+
+  async #endBecause(reason: SignOutEvent['reason'], request: AuthRequest): Promise<void> {
+    const identity = await this.#take(request);
+    if (identity !== undefined) this.#parts.reporter.signedOut(identity, reason, request);
+  }
+
+  async #take(request: AuthRequest): Promise<Identity | undefined> {
+    const ids = [this.#started.get(request.headers), this.#idIn(request)].filter(isRecordId);
+    const records = await Promise.all(ids.map((id) => this.#parts.records.take('session', id)));
+    const record = records.find((found) => found !== undefined);
+    return record && restoreIdentity(record.fields.object('identity'));
   }
 }

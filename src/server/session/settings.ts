@@ -10,6 +10,10 @@ export interface SessionOptions {
   signedOutName?: string | undefined;
   /** How long a session lasts. It ends sooner if the user's ticket expires. Default: 28,800 (eight hours). */
   maxAgeSeconds?: number | undefined;
+  /** End a session that has had no request for this long. Default: never. */
+  idleSeconds?: number | undefined;
+  /** Whether the cookie outlives the browser. Default: true. */
+  persistent?: boolean | undefined;
   /** The cookie's `Path`. Default: `/`. */
   path?: string | undefined;
   /** The cookie's `Domain`. Default: none, so it goes only to the host that set it. */
@@ -24,9 +28,12 @@ export interface SessionSettings {
   readonly name: string;
   readonly signedOutName: string;
   readonly maxAgeMs: number;
+  readonly idleMs: number | undefined;
+  readonly isPersistent: boolean;
   readonly scope: CookieScope;
 }
 
+const SECONDS = { fallback: 28_800, min: 1, max: 31_536_000 };
 const DEFAULT_NAME = 'negotiate-sso';
 export const SIGNED_OUT_SUFFIX = '-signed-out';
 export const DEFAULT_SIGNED_OUT_NAME = DEFAULT_NAME + SIGNED_OUT_SUFFIX;
@@ -53,10 +60,20 @@ function checkCookies({ name, signedOutName, scope }: SessionSettings): void {
 }
 
 export function sessionSettings(option: boolean | SessionOptions | undefined): SessionSettings | undefined {
-  const keys = ['name', 'signedOutName', 'maxAgeSeconds', 'path', 'domain', 'sameSite', 'secure'] as const;
+  const keys = [
+    'name',
+    'signedOutName',
+    'maxAgeSeconds',
+    'idleSeconds',
+    'persistent',
+    'path',
+    'domain',
+    'sameSite',
+    'secure',
+  ] as const;
   const options = featureOptions(option, keys, 'session');
   if (options === undefined) return undefined;
-  const { sameSite = 'lax', secure } = options;
+  const { sameSite = 'lax', secure, idleSeconds } = options;
   if (!['lax', 'strict', 'none'].includes(sameSite))
     throw new TypeError('session.sameSite must be "lax", "strict" or "none".');
   const name = stringOption(options.name, 'session.name') ?? DEFAULT_NAME;
@@ -66,13 +83,12 @@ export function sessionSettings(option: boolean | SessionOptions | undefined): S
   const settings = {
     name,
     signedOutName,
-    maxAgeMs:
-      1000 *
-      numberOption(options.maxAgeSeconds, 'session.maxAgeSeconds', {
-        fallback: 28_800,
-        min: 1,
-        max: 31_536_000,
-      }),
+    maxAgeMs: 1000 * numberOption(options.maxAgeSeconds, 'session.maxAgeSeconds', SECONDS),
+    idleMs:
+      idleSeconds === undefined
+        ? undefined
+        : 1000 * numberOption(idleSeconds, 'session.idleSeconds', SECONDS),
+    isPersistent: booleanOption(options.persistent, 'session.persistent', true),
     scope: {
       path: stringOption(options.path, 'session.path') ?? '/',
       domain: stringOption(options.domain, 'session.domain'),

@@ -1,9 +1,12 @@
 import { channel } from 'node:diagnostics_channel';
 import type { ErrorCode } from '../../errors/codes.js';
 import type { NegotiateError } from '../../errors/negotiate-error.js';
+import { printable } from '../../errors/printable.js';
 import { harmlessListener } from '../../util/listener.js';
+import { clip } from '../../util/text.js';
 import { Throttle } from '../../util/throttle.js';
-import type { AuthRequest } from '../http/request.js';
+import { addressOf, type AuthRequest } from '../http/request.js';
+import type { AttemptMethod, FailureEvent, SignInEvent, SignOutEvent } from './events.js';
 import type { Identity } from './identity.js';
 
 /**
@@ -15,34 +18,9 @@ export type FailureListener<Request extends AuthRequest = AuthRequest> = (
   request: Request | undefined,
 ) => unknown;
 
-/** How a request tried to sign in: with a Kerberos ticket, a password or a session cookie. */
-export type AttemptMethod = Identity['method'] | 'session';
-
-/** A successful sign-in, as published on the `node:diagnostics_channel` named `negotiate-sso:sign-in`. */
-export interface SignInEvent {
-  /** Always `OK`, so that one counter can take both this and a `FailureEvent`. */
-  readonly code: 'OK';
-  /** How the user signed in. */
-  readonly method: AttemptMethod;
-  /** How long the check took. */
-  readonly durationMs: number;
-  /** Who signed in. */
-  readonly identity: Identity;
-}
-
-/** A refusal, as published on the `node:diagnostics_channel` named `negotiate-sso:failure`. */
-export interface FailureEvent {
-  /** The same as `error.code`. */
-  readonly code: ErrorCode;
-  /** How the request tried to sign in. */
-  readonly method: AttemptMethod;
-  /** How long the check took. */
-  readonly durationMs: number;
-  /** The reason for the refusal. */
-  readonly error: NegotiateError;
-}
-
 const LOG_INTERVAL_MS = 60_000;
+/** Behind a trusted proxy, the address is the text of a header. */
+const MAX_ADDRESS_LENGTH = 64;
 /** Their messages name a user or a rule. Unauthenticated clients cannot vary them, so each is logged separately. */
 const TOLD_FOR_EACH_MESSAGE: readonly ErrorCode[] = [
   'ACCESS_DENIED',
@@ -54,23 +32,47 @@ const TOLD_FOR_EACH_MESSAGE: readonly ErrorCode[] = [
   'UNKNOWN_NAME',
 ];
 
+const print = (line: string): void => {
+  console.error('%s', `negotiate-sso: ${line}`);
+};
+
 /** One line a minute for each cause. */
 function throttledLog(): FailureListener {
   const throttle = new Throttle(LOG_INTERVAL_MS);
-  return ({ code, message }) => {
-    throttle.run(TOLD_FOR_EACH_MESSAGE.includes(code) ? message : code, (heldBack) => {
-      const count = heldBack > 0 ? ` (${heldBack} more since the last line)` : '';
-      console.error('%s', `negotiate-sso: ${code}: ${message}${count}`);
+  return ({ code, message }, request) => {
+    const hasOwnLine = TOLD_FOR_EACH_MESSAGE.includes(code);
+    const topic = hasOwnLine ? `${code}: ${message}` : code;
+    const countOf = (heldBack: number): string =>
+      heldBack > 0 ? ` (${heldBack} more since the last line)` : '';
+    const tell = (heldBack: number): void => {
+      const ip = addressOf(request);
+      print(
+        `${code}: ${message}${ip ? ` (from ${printable(clip(ip, MAX_ADDRESS_LENGTH))})` : ''}${countOf(heldBack)}`,
+      );
+    };
+    throttle.run(topic, tell, (heldBack) => {
+      print(topic + countOf(heldBack));
     });
   };
 }
 
+/** One check of a request or a password. Its caller fills in what it learns. */
+export interface Attempt {
+  readonly request: AuthRequest | undefined;
+  readonly ip: string | undefined;
+  /** Undefined if nobody listens. */
+  readonly started: number | undefined;
+  method: AttemptMethod;
+  user?: unknown;
+}
+
 /** Tells the operator what happened. Nothing here can change an outcome. */
 export class Reporter {
-  readonly #signIns = channel('negotiate-sso:sign-in');
-  readonly #failures = channel('negotiate-sso:failure');
   /** Reports a problem to `onFailure` alone, and counts no failed sign-in. */
   readonly tell: (error: NegotiateError, request?: AuthRequest) => void;
+  readonly #signIns = channel('negotiate-sso:sign-in');
+  readonly #failures = channel('negotiate-sso:failure');
+  readonly #signOuts = channel('negotiate-sso:sign-out');
 
   constructor(listener: FailureListener | undefined) {
     const tell = harmlessListener('onFailure', listener ?? throttledLog());
@@ -79,32 +81,29 @@ export class Reporter {
     };
   }
 
-  /** The time that an attempt starts, if anyone will ask how long it took. */
-  start(): number | undefined {
-    return this.#signIns.hasSubscribers || this.#failures.hasSubscribers ? performance.now() : undefined;
+  start(method: AttemptMethod, request: AuthRequest | undefined, user?: unknown): Attempt {
+    const started =
+      this.#signIns.hasSubscribers || this.#failures.hasSubscribers ? performance.now() : undefined;
+    return { request, ip: addressOf(request), started, method, user };
   }
 
-  signedIn(identity: Identity, method: AttemptMethod, started: number | undefined): void {
+  signedIn(identity: Identity, { method, ip, started }: Attempt): void {
     if (started === undefined) return;
-    this.#signIns.publish({
-      code: 'OK',
-      method,
-      durationMs: performance.now() - started,
-      identity,
-    } satisfies SignInEvent);
+    const durationMs = performance.now() - started;
+    const isNew = method !== 'session';
+    this.#signIns.publish({ code: 'OK', method, durationMs, isNew, ip, identity } satisfies SignInEvent);
   }
 
-  failed(
-    error: NegotiateError,
-    method: AttemptMethod,
-    started: number | undefined,
-    request?: AuthRequest,
-  ): void {
+  failed(error: NegotiateError, { method, ip, started, request, user = error.clientName }: Attempt): void {
     if (started !== undefined) {
+      const durationMs = performance.now() - started;
+      const claim = typeof user === 'string' && user !== '' ? { user: printable(clip(user)) } : {};
       this.#failures.publish({
         code: error.code,
         method,
-        durationMs: performance.now() - started,
+        durationMs,
+        ip,
+        ...claim,
         error,
       } satisfies FailureEvent);
     }
@@ -112,7 +111,16 @@ export class Reporter {
   }
 
   /** Reports a refusal that is not a sign-in attempt, and so has no duration. */
-  refused(error: NegotiateError, method: AttemptMethod, request: AuthRequest | undefined): void {
-    this.failed(error, method, this.start(), request);
+  refused(
+    error: NegotiateError,
+    method: AttemptMethod,
+    request: AuthRequest | undefined,
+    user?: string,
+  ): void {
+    this.failed(error, this.start(method, request, user));
+  }
+
+  signedOut(identity: SignOutEvent['identity'], reason: SignOutEvent['reason'], request?: AuthRequest): void {
+    this.#signOuts.publish({ reason, ip: addressOf(request), identity } satisfies SignOutEvent);
   }
 }

@@ -73,7 +73,13 @@ describe('/auth', () => {
     expect(answer).not.toHaveProperty('remote-name');
     expect(await ask(await as('carol'))).not.toHaveProperty('remote-groups');
     expect(url).toMatch(/^http:\/\/127\.0\.0\.1:/);
-    expect(log[0]).toEqual({ status: 200, route: '/auth', user: 'alice@CORP.TEST', id: sid(501_001) });
+    expect(log[0]).toEqual({
+      status: 200,
+      route: '/auth',
+      ip: '127.0.0.1',
+      user: 'alice@CORP.TEST',
+      id: sid(501_001),
+    });
   });
 
   it('keeps the reply to a user in 1,000 groups small', async () => {
@@ -332,7 +338,7 @@ it.each(['get', 'set', 'addReplayRecord'] as const)(
       undefined,
       'STORE_UNAVAILABLE',
     ]);
-    expect((await ask({}, '/health')).status).toBe(method === 'get' ? 503 : 200);
+    expect((await ask({}, '/health')).status).toBe(method === 'set' ? 200 : 503);
   },
 );
 

@@ -145,7 +145,7 @@ it.each([
   const saved = saveUser(components.admission.userOf((await visit(cookie)).identity));
   const records = new SealedRecords(components.acceptor, []);
   const held = await bytesHeldBy(async () => {
-    const reader = new SessionReader(records, components.acceptor, 1e6);
+    const reader = new SessionReader(records, components.acceptor, { maxBytes: 1e6 });
     for (let count = 0; count < sessions; count++) {
       const id = await records.create('session', saved, HOUR);
       await reader.read(id);

@@ -44,21 +44,27 @@ async function verifyApRequest(token: Buffer, { acceptor, bindings }: AcceptPara
   checkOptions(request); // RFC 4120 §3.7
 
   const ticket = acceptor.open(request.ticket);
-  const authenticator = openAuthenticator(request, ticket);
-  const subkey =
-    authenticator.subkey && Key.from(authenticator.subkey, acceptor.policy.allowRc4, "The client's subkey");
-  const moment = { now: acceptor.now(), skew: acceptor.skew };
+  try {
+    const authenticator = openAuthenticator(request, ticket);
+    const subkey =
+      authenticator.subkey && Key.from(authenticator.subkey, acceptor.policy.allowRc4, "The client's subkey");
+    const moment = { now: acceptor.now(), skew: acceptor.skew };
 
-  checks.checkClientName(ticket.client, authenticator);
-  checks.checkAuthenticatorTime(authenticator, moment);
-  checks.checkTicketTimes(ticket, moment);
-  checks.checkAuthorizationData(authenticator.authorizationData, 'authenticator'); // RFC 4120 §5.2.6
-  const checksum = decodeGssChecksum(authenticator.checksum); // RFC 4121 §4.1.1
-  checkStyle(checksum, framed, acceptor); // RFC 4757 §7.1
-  const channelBound = checkChannelBindings(checksum.bindingHash, authenticator, bindings); // RFC 4121 §4.1.1.2
-  await checks.checkReplay(acceptor.store, request, authenticator, moment); // Last, so only a good token leaves a record.
+    checks.checkClientName(ticket.client, authenticator);
+    checks.checkAuthenticatorTime(authenticator, moment);
+    checks.checkTicketTimes(ticket, moment);
+    checks.checkAuthorizationData(authenticator.authorizationData, 'authenticator'); // RFC 4120 §5.2.6
+    const checksum = decodeGssChecksum(authenticator.checksum); // RFC 4121 §4.1.1
+    checkStyle(checksum, framed, acceptor); // RFC 4757 §7.1
+    const channelBound = checkChannelBindings(checksum.bindingHash, authenticator, bindings); // RFC 4121 §4.1.1.2
+    await checks.checkReplay(acceptor.store, request, authenticator, moment); // Last, so only a good token leaves a record.
 
-  return { request, ticket, authenticator, subkey, checksum, channelBound };
+    return { request, ticket, authenticator, subkey, checksum, channelBound };
+  } catch (error) {
+    if (error instanceof NegotiateError)
+      Object.defineProperty(error, 'clientName', { value: ticket.clientName.text, configurable: true });
+    throw error;
+  }
 }
 
 function checkOptions({ options }: ap.ApRequest): void {
