@@ -48,22 +48,17 @@ function decodeArcs(content: Buffer): string {
 export class Oid {
   /** The identifier as text, such as `1.2.840.113554.1.2.2`. */
   readonly dotted: string;
-  #encoded: Buffer | undefined;
+  readonly #content: Buffer;
 
-  private constructor(dotted: string, encoded?: Buffer) {
+  private constructor(dotted: string, content: Buffer) {
     this.dotted = dotted;
-    this.#encoded = encoded;
+    this.#content = content;
     Object.freeze(this);
   }
 
   /** @internal */
   static of(dotted: string): Oid {
     return new Oid(dotted, encodeArcs(dotted));
-  }
-
-  /** @internal For a constant of ours. It is encoded at first use, since encoding them all would slow the import. */
-  static constant(dotted: string): Oid {
-    return new Oid(dotted);
   }
 
   /** @internal Reads one. Returns the shared instance if it is among `expected`. */
@@ -91,10 +86,6 @@ export class Oid {
   /** Returns `dotted`, so that `JSON.stringify` writes a string. */
   toJSON(): string {
     return this.dotted;
-  }
-
-  get #content(): Buffer {
-    return (this.#encoded ??= encodeArcs(this.dotted));
   }
 
   // A loop beats the native comparison for a dozen bytes.

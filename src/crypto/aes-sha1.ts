@@ -23,7 +23,7 @@ const cipherConstants = (usage: number): Buffer =>
 /** A session key decrypts a Kerberos authenticator (usage 11), then encrypts the reply (12): both are derived at once. */
 const AUTHENTICATOR = 11;
 const REPLY = 12;
-let loginConstants: Buffer | undefined;
+const LOGIN_CONSTANTS = Buffer.concat([cipherConstants(AUTHENTICATOR), cipherConstants(REPLY)]);
 
 /** The first block of each derived key, and for AES-256 the second block of each. */
 type KeyBlocks = readonly [first: Buffer, second?: Buffer];
@@ -82,8 +82,7 @@ export class Sha1Derivation implements KeyDerivation {
   #keysOfLogin(): [CipherKeys, CipherKeys] {
     const known = this.#loginKeys;
     if (known === undefined) {
-      loginConstants ??= Buffer.concat([cipherConstants(AUTHENTICATOR), cipherConstants(REPLY)]);
-      const blocks = this.#blocksOf(loginConstants);
+      const blocks = this.#blocksOf(LOGIN_CONSTANTS);
       return [takeKeys(AUTHENTICATOR, blocks, 0), takeKeys(REPLY, blocks, 2 * BLOCK)];
     }
     const { length } = this.#key;

@@ -9,7 +9,7 @@ import { EXPORTED_NAME_TOKEN_ID, Name } from './name.js';
 import { KERBEROS, NameType } from './oids.js';
 
 /** RFC 2078's OID for host-based services, which implementations still accept. */
-const OLD_HOST_BASED_SERVICE = Oid.constant('1.3.6.1.5.6.2');
+const OLD_HOST_BASED_SERVICE = Oid.of('1.3.6.1.5.6.2');
 
 function importService(text: string): Name {
   checkNameText(text);
