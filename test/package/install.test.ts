@@ -40,9 +40,13 @@ it('gives import and require the same objects, loads no library that it does not
 
 it('holds no copy of a library, so that npm audit and npm update reach all that runs', () => {
   const dist = join(packed, 'node_modules/negotiate-sso/dist');
-  const code = readdirSync(dist, { recursive: true, encoding: 'utf8' }).filter((file) => /\.[cm]js$/.test(file));
+  const code = readdirSync(dist, { recursive: true, encoding: 'utf8' }).filter((file) =>
+    /\.[cm]js$/.test(file),
+  );
   // The bundler names the source of each part in a comment.
-  const sources = code.flatMap((file) => readFileSync(join(dist, file), 'utf8').match(/(?<=#region ).+/g) ?? []);
+  const sources = code.flatMap(
+    (file) => readFileSync(join(dist, file), 'utf8').match(/(?<=^\/\/ )\S+$/gm) ?? [],
+  );
   expect(sources).toContain('src/asn1/reader.ts');
   expect(sources.filter((source) => source.includes('node_modules'))).toEqual([]);
 });

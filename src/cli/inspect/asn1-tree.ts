@@ -44,7 +44,11 @@ function kerberosMessageName({ idBlock }: asn1.AsnType): string | undefined {
 /** Undefined unless the bytes are exactly one ASN.1 element. */
 export function describeAsn1(bytes: Buffer): Description | undefined {
   try {
-    const { offset, result: root } = asn1.fromBER(bytes, { maxDepth: 32, maxNodes: 5000, parseEmbedded: false });
+    const { offset, result: root } = asn1.fromBER(bytes, {
+      maxDepth: 32,
+      maxNodes: 5000,
+      parseEmbedded: false,
+    });
     // A stray word decodes as a tagged primitive too easily for that to mean anything.
     const isPlausible = root.idBlock.isConstructed || root.idBlock.tagClass === UNIVERSAL;
     if (offset === -1 || root.blockLength !== bytes.length || !isPlausible) return undefined;

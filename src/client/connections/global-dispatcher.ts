@@ -28,7 +28,8 @@ function hasDefaultSettings(agent: object): boolean {
 
 /** Compares it with one that its own class makes from no options, so no version's defaults need be known here. */
 function isLikeNewAgent(agent: object): boolean {
-  const settingsOf = (one: object): unknown[] => ['options', 'factory'].map((name) => symbolProperty(one, name));
+  const settingsOf = (one: object): unknown[] =>
+    ['options', 'factory'].map((name) => symbolProperty(one, name));
   const settings = settingsOf(agent);
   if (settings.includes(undefined)) return false;
   return isDeepStrictEqual(settings, settingsOf(new (agent.constructor as new () => object)()));
