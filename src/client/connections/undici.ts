@@ -1,6 +1,7 @@
 import type * as undici from 'undici';
 
-export type Undici = typeof undici;
+/** Bundlers get only these names, from scripts/build/for-bundlers/undici.mjs. */
+export type Undici = Pick<typeof undici, 'Client' | 'Dispatcher' | 'buildConnector' | 'errors'>;
 
 let loading: Promise<Undici> | undefined;
 

@@ -1,5 +1,5 @@
-// Bundlers get this in place of `require('undici')`. undici is CommonJS and requires Node's own modules. In an ES module
-// bundle, esbuild passes those calls to a global `require`, and throws if there is none.
+// undici is CommonJS and requires Node's own modules. In an ES module bundle, esbuild passes those calls to a global
+// `require`, and throws if there is none.
 'use strict';
 
 /** Sets a global `require` for Node's own modules while `use` runs. It is synchronous, and leaves nothing behind. */
