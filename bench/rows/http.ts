@@ -71,18 +71,15 @@ export async function express(bench: Bench) {
   });
   await compare(bench, {
     'Express, token: no sign-in': () => startExpress(bench, 'none'),
-    'Express, token: no sign-in, hash tables': () => startExpress(bench, 'tables'),
     'Express, token: ours': () => startExpress(bench, 'ours'),
     'Express, token: npm kerberos': () => startExpress(bench, 'addon'),
     'Express, token: ours on Redis': () => startExpress(bench, 'redis'),
     'Express, cookie: no sign-in': () => withUnreadCookie('none'),
-    'Express, cookie: no sign-in, hash tables': () => withUnreadCookie('tables'),
     'Express, cookie: ours': async () => withSession(bench, await startExpress(bench, 'session')),
   });
   const { results } = bench;
   for (const load of ['Express, token', 'Express, cookie']) {
     results.printRatio(`${load}: ours`, `${load}: no sign-in`, { atLeast: 0.8 });
-    results.printRatio(`${load}: ours`, `${load}: no sign-in, hash tables`);
   }
   results.printRatio('Express, token: ours', 'Express, token: npm kerberos', { atLeast: 2 });
 }

@@ -18,18 +18,8 @@ function onAddon() {
   };
 }
 
-/** What our middleware does to Express's objects before Node 24, and nothing else. */
-function asHashTables(req, res, next) {
-  for (const object of [req, res]) {
-    object.passing = true;
-    delete object.passing;
-  }
-  next();
-}
-
 const guards = {
   none: () => [],
-  tables: () => asHashTables,
   ours: () => negotiate(),
   session: () => negotiate({ session: true }),
   redis: async () => negotiate({ store: new RedisStore(await createClient({ url }).connect()) }),
