@@ -69,16 +69,18 @@ async function identityOfSession(
   choice: Choice | undefined,
   attempt: Attempt,
 ): Promise<Identity | undefined> {
-  const { sessions, admission } = components;
-  const session =
-    choice !== undefined && choice.user === undefined ? undefined : await sessions?.find(request);
+  const { sessions, admission, directory } = components;
+  const isSignedOut = choice !== undefined && choice.user === undefined;
+  const { session, isRevoked } = (isSignedOut ? undefined : await sessions?.find(request)) ?? {};
   // A late response can set the cookie of an earlier user.
-  if (
-    session === undefined ||
-    !admission.allowsRealmOf(session.user) ||
-    !isChosen(choice, session.user.identity)
-  )
+  if (session === undefined || !admission.allowsRealmOf(session.user) || !isChosen(choice, session.user.identity))
     return undefined;
+  if (isRevoked) {
+    // While the account is disabled, the answer says so, and does not ask for a sign-in that would fail.
+    attempt.user = session.user.identity.name;
+    if (directory !== undefined) await admission.admit(session.user);
+    return undefined;
+  }
   const identity = await admit(components, session.user, attempt);
   const ending = sessions?.endIfPasswordChanged(session, request);
   return ending === undefined ? identity : ending.then(() => undefined);

@@ -41,15 +41,15 @@ export class Sessions {
     this.#lastUse = idleMs === undefined ? undefined : new LastUse(idleMs, acceptor, onProblem);
   }
 
-  /** Returns the request's session, unless it has been revoked or is idle. */
-  async find(request: AuthRequest): Promise<Session | undefined> {
+  /** Returns the request's session, unless it is idle. */
+  async find(request: AuthRequest): Promise<{ session: Session; isRevoked: boolean } | undefined> {
     const id = this.#idIn(request);
     const state = id === undefined ? undefined : await this.#reader.read(id);
     if (state === undefined) return undefined;
     const { session, revocation, lastUse } = state;
-    if (revocation !== undefined && revocation !== session.revocation) await this.#take(request);
-    else if (this.#lastUse?.renew(session, lastUse) === false) await this.#endBecause('idle', request);
-    else return session;
+    const isRevoked = revocation !== undefined && revocation !== session.revocation;
+    if (isRevoked || this.#lastUse?.renew(session, lastUse) !== false) return { session, isRevoked };
+    await this.#endBecause('idle', request);
     return undefined;
   }
 
