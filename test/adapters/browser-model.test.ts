@@ -12,7 +12,11 @@ import { ROOT } from '../support/processes.js';
 
 let time = Date.now();
 const now = () => time;
-const realm = await createTestRealm({ users: { alice: {}, bob: {}, carol: {} }, now });
+const SIDS = { bob: 'S-1-5-21-1-2-3-1002', carol: 'S-1-5-21-1-2-3-1003' };
+const realm = await createTestRealm({
+  users: { alice: {}, bob: { sid: SIDS.bob }, carol: { sid: SIDS.carol } },
+  now,
+});
 const { kdc, close } = await realm.listen();
 afterAll(close);
 
@@ -26,6 +30,8 @@ const MOVES = [
   'late cookie',
   'restart',
   'expiry',
+  'idleness',
+  'revocation',
   'outage',
 ] as const;
 
@@ -51,8 +57,17 @@ it.each(APPS)('$name serves only the user whom the browser last chose', async ({
     const restart = async () => {
       world.auth?.dispose();
       const store = fallibleStore(world);
-      const session = { maxAgeSeconds: 600 };
-      const options = { keytab: realm.keytab, kdc, now, store, session, loginForm: true, onFailure() {} };
+      const session = { maxAgeSeconds: 600, idleSeconds: 100 };
+      const options = {
+        keytab: realm.keytab,
+        kdc,
+        now,
+        store,
+        session,
+        loginForm: true,
+        csrf: true,
+        onFailure() {},
+      };
       world.auth = createAuthenticator(options);
       app = await create({ mounts: [world.auth], reached: () => world.handled++ });
     };
@@ -79,7 +94,7 @@ it.each(APPS)('$name serves only the user whom the browser last chose', async ({
     async function open(options) {
       const isExpected = !world.isDown && chosen !== undefined && (chosen === 'alice' || hasSession);
       const { wasHandled } = await visit('/save', options);
-      if (isExpected) expect(wasHandled).toBe(true);
+      expect(wasHandled).toBe(isExpected);
     }
 
     const moves: Record<(typeof MOVES)[number], (flag: boolean) => unknown> = {
@@ -114,6 +129,16 @@ it.each(APPS)('$name serves only the user whom the browser last chose', async ({
       },
       restart: () => ((hasSession = false), restart()),
       expiry: () => ((hasSession = false), (time += 601_000)),
+      idleness: () => ((hasSession = false), (time += 100_000)),
+      async revocation(isBob) {
+        const user = isBob ? 'bob' : 'carol';
+        const isDone = await world.auth.revokeSessions(SIDS[user]).then(
+          () => true,
+          () => false,
+        );
+        expect(isDone).toBe(!world.isDown);
+        if (isDone && user === chosen) hasSession = false;
+      },
       outage: (isDown) => (world.isDown = isDown),
     };
     try {
@@ -129,7 +154,7 @@ it.each(APPS)('$name serves only the user whom the browser last chose', async ({
   }
 
   const steps = fc.array(step, { minLength: 8, maxLength: 16 });
-  await fc.assert(fc.asyncProperty(fc.boolean(), steps, play), { numRuns: 20 });
+  await fc.assert(fc.asyncProperty(fc.boolean(), steps, play), { numRuns: 25 });
   expect([...seen]).toEqual(expect.arrayContaining(['alice', 'bob', 'carol', 200, 401, 403, 503]));
 });
 

@@ -30,7 +30,7 @@ service("rogue", "ldap/rogue.corp.test")
 modify("DC1$", servicePrincipalName=["ldap/dc1.corp.test/corp.test", "GC/dc1.corp.test/corp.test", "ldap/localhost"])
 user("alice", givenname="Alice", surname="Liddell", mailaddress="alice@example.test", department="Research")
 modify("alice", otherTelephone=["1", "2"])
-for name in ("bob", "many", "jörg", "leaver", "gone", "temp", "hidden", "outage"): user(name)
+for name in ("bob", "many", "jörg", "leaver", "gone", "temp", "hidden", "outage", "reset"): user(name)
 modify("jörg", displayName="Jörg Müller")
 group("Engineers", "alice")
 group("Staff", "Engineers", scope=UNIVERSAL)
@@ -218,7 +218,30 @@ modify("temp", accountExpires="130000000000000000")`);
       expect(told).toContainEqual(expect.stringMatching(text));
     await corp.edit(`modify("leaver", userAccountControl="512")`);
     age();
-    expect(await statuses()).toEqual([200, 403, 403, 200, 403, 403]);
+    expect(await statuses()).toEqual([401, 403, 403, 200, 403, 403]);
+  });
+
+  it.each(['False', 'True'])(
+    'ends a session when the password is reset, must-change %s',
+    async (mustChange) => {
+      const { url, age } = await start({}, { session: true });
+      const sessionOf = async () =>
+        /negotiate-sso=[^;]+/.exec((await curl(url, await ticketsOf('reset'), '-i')).body)[0];
+      const statusOf = async (cookie) => (await fetch(url, { headers: { cookie } })).status;
+      const before = await sessionOf();
+      expect(await statusOf(before)).toBe(200);
+      await corp.edit(`db.setpassword("sAMAccountName=reset", "N3w-${mustChange}-horse", ${mustChange})`);
+      age();
+      expect([await statusOf(before), await statusOf(await sessionOf())]).toEqual([401, 200]);
+    },
+  );
+
+  it('is healthy, and under required refuses an account whose state it may not read', async () => {
+    const { auth, visit } = await start({ required: true });
+    expect([(await visit('alice')).status, (await visit('hidden')).status]).toEqual([200, 403]);
+    expect(await auth.health()).toMatchObject({ ok: true, checks: { directory: { ok: true } } });
+    const gone = await start({ required: true, servers: `localhost:${await freePort()}` });
+    expect([(await gone.visit('alice')).status, (await gone.auth.health()).ok]).toEqual([503, false]);
   });
 
   it("says so when it may not read an account's state", async () => {

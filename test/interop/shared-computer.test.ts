@@ -84,6 +84,26 @@ describeWith(['chromium', 'nginx'], "alice's Chromium", () => {
     expect(await text()).toContain('You are signed out');
   });
 
+  it.each(['localhost', 'app.corp.test'])(
+    "with csrf, another site's form cannot save as her at %s",
+    async (host) => {
+      const statuses = [];
+      for (const csrf of [false, true]) {
+        const { port, saves } = await startApp({ csrf });
+        const form = `<form method="post" action="http://${host}:${port}/save"><button>Win</button></form>`;
+        const other = await serve((_req, res) => res.setHeader('content-type', 'text/html').end(form));
+        await browser.textAt(`http://${host}:${port}`);
+        // The first is another site, to which no cookie goes. The second is a sibling, to which it does.
+        for (const sender of ['127.0.0.1', host]) {
+          await browser.textAt(`http://${sender}:${other.port}`);
+          statuses.push(await browser.follow('Win'));
+        }
+        expect(saves).toEqual(csrf ? [] : ['alice', 'alice']);
+      }
+      expect(statuses).toEqual([200, 200, 403, 403]);
+    },
+  );
+
   it.each(['1.0', '1.1'])(
     'gets no password field through an HTTP/%s nginx with no Host line',
     async (version) => {

@@ -148,7 +148,7 @@ describe('a disabled account', () => {
     expect(await verdicts()).toEqual(Array(3).fill('ACCOUNT_DISABLED'));
     fault.instead = undefined;
     age();
-    expect(await verdicts()).toEqual(Array(3).fill('authenticated'));
+    expect(await verdicts()).toEqual(['authenticated', 'challenge', 'authenticated']);
   });
 
   it('is let in where its state cannot be read, and the operator is told once', async () => {

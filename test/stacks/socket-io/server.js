@@ -8,14 +8,8 @@ const server = createServer((_req, res) => {
 });
 
 function attach(path, options) {
-  const io = new Server(server, {
-    path,
-    destroyUpgrade: false,
-    // Any site can open a WebSocket to this one, and the browser would sign in.
-    allowRequest: ({ headers }, done) =>
-      done(null, [undefined, `http://${headers.host}`].includes(headers.origin)),
-  });
-  io.engine.use(negotiate({ requirePac: true, ...options }));
+  const io = new Server(server, { path, destroyUpgrade: false });
+  io.engine.use(negotiate({ requirePac: true, csrf: true, ...options }));
   io.engine.use(requireGroup('S-1-5-21-1-2-3-1105'));
   io.on('connection', (socket) => socket.on('who', (reply) => reply(socket.request.identity.name)));
 }
