@@ -1,6 +1,6 @@
 // Keeps a directory that is down from slowing every request.
 import { NegotiateError, hasCode, reasonOf } from '../errors/negotiate-error.js';
-import { ioTimeout } from '../util/io-timeout.js';
+import { withTimeout } from '../util/io-timeout.js';
 import type { Clock } from '../util/options.js';
 import { isRecent } from '../util/recent.js';
 import { clip } from '../util/text.js';
@@ -21,15 +21,8 @@ export function unavailable(problem: string, cause?: unknown): NegotiateError {
 export class PartialOutage extends NegotiateError {}
 
 /** Resolves when `work` settles, or when the time is up. */
-export function waitAtMost(work: Promise<unknown>, milliseconds: number): Promise<void> {
-  return new Promise((resolve) => {
-    const cancel = ioTimeout(resolve, milliseconds);
-    const finish = (): void => {
-      cancel();
-      resolve();
-    };
-    work.then(finish, finish);
-  });
+export async function waitAtMost(work: Promise<unknown>, milliseconds: number): Promise<void> {
+  await withTimeout(work, milliseconds).catch(() => undefined);
 }
 
 /** Runs work with a time limit. After a failure it fails at once for a while, and then lets one caller try again. */
@@ -71,12 +64,7 @@ export class OutageGuard {
 
   async #attempt<T>(work: () => Promise<T>): Promise<T> {
     const started = performance.now();
-    let cancel: (() => void) | undefined;
-    const late = new Promise<never>((_, reject) => {
-      cancel = ioTimeout(() => {
-        reject(unavailable(`it gave no answer within ${this.#timeoutMs} ms`));
-      }, this.#timeoutMs);
-    });
+    const late = (): NegotiateError => unavailable(`it gave no answer within ${this.#timeoutMs} ms`);
     const running = (async () => work())().then(
       (answer) => {
         this.#down = undefined;
@@ -90,15 +78,13 @@ export class OutageGuard {
       },
     );
     try {
-      return await Promise.race([running, late]);
+      return await withTimeout(running, this.#timeoutMs, late);
     } catch (error) {
       if (error instanceof NegotiateError && !isPartial(error)) {
         const pauseMs = Math.min(MAX_PAUSE_MS, PAUSE_FACTOR * (performance.now() - started));
         this.#down = { error, at: this.#now(), pauseMs: Math.max(MIN_PAUSE_MS, pauseMs) };
       }
       throw error;
-    } finally {
-      cancel?.();
     }
   }
 }

@@ -1,3 +1,4 @@
+import { withTimeout } from '../util/io-timeout.js';
 import type { Clock } from '../util/options.js';
 import { isRecent, setBounded } from '../util/recent.js';
 
@@ -30,13 +31,7 @@ export class LookupCache<T> {
     if (isRecent(entry.askedAt, FRESH_MS, this.#now())) return entry.value;
 
     entry.askedAt = this.#now();
-    let timer: NodeJS.Timeout | undefined;
-    const late = new Promise<T>((resolve) => (timer = setTimeout(resolve, PATIENCE_MS, entry.value)));
-    try {
-      return await Promise.race([this.#refresh(name, lookUp).catch(() => entry.value), late]);
-    } finally {
-      clearTimeout(timer);
-    }
+    return withTimeout(this.#refresh(name, lookUp), PATIENCE_MS).catch(() => entry.value);
   }
 
   /** Makes the next `get` of the name ask again. */

@@ -1,5 +1,5 @@
 import { NegotiateError } from '../errors/negotiate-error.js';
-import { ioTimeout } from '../util/io-timeout.js';
+import { withTimeout } from '../util/io-timeout.js';
 import { checkKeys, numberOption, stringOption } from '../util/options.js';
 import { senderFor, type RedisClient, type Send } from './redis-clients.js';
 import { askStore, type RecordKind, type Store } from './store.js';
@@ -124,16 +124,7 @@ export class RedisStore implements Store {
     const reply = askStore(() => this.#send(command, `${this.#prefix}${kind}:${key}`, ...args)).finally(
       () => this.#unanswered--,
     );
-    let cancel: (() => void) | undefined;
-    const timeout = new Promise<never>((_, reject) => {
-      cancel = ioTimeout(() => {
-        reject(unavailable(`did not answer within ${this.#timeoutMs} ms`));
-      }, this.#timeoutMs);
-    });
-    try {
-      return textOf(await Promise.race([reply, timeout]));
-    } finally {
-      cancel?.();
-    }
+    const late = (): NegotiateError => unavailable(`did not answer within ${this.#timeoutMs} ms`);
+    return textOf(await withTimeout(reply, this.#timeoutMs, late));
   }
 }

@@ -18,3 +18,17 @@ export function ioTimeout(onTimeout: () => void, milliseconds: number): () => vo
     clearImmediate(afterReading);
   };
 }
+
+/** Settles as `work` does, or rejects with `late()` when the time is up. The work itself goes on. */
+export function withTimeout<T>(
+  work: Promise<T>,
+  milliseconds: number,
+  late = (): Error => new Error('The time is up.'),
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const cancel = ioTimeout(() => {
+      reject(late());
+    }, milliseconds);
+    work.finally(cancel).then(resolve, reject);
+  });
+}
