@@ -1,4 +1,5 @@
 import type { InitiatorCredential } from '../gss/api/initiator-credential.js';
+import { getOrCreate } from '../util/maps.js';
 import { ConnectionPool } from './connections/pool.js';
 import { ChallengeMemory } from './negotiate/challenge-memory.js';
 
@@ -18,12 +19,10 @@ export class Caller {
   }
 
   memoryOf(server: string): ChallengeMemory {
-    let memory = this.#memories.get(server);
-    if (memory === undefined) {
+    return getOrCreate(this.#memories, server, () => {
       if (this.#memories.size >= MAX_REMEMBERED_SERVERS) this.#memories.clear();
-      this.#memories.set(server, (memory = new ChallengeMemory()));
-    }
-    return memory;
+      return new ChallengeMemory();
+    });
   }
 
   /** Closes its connections, each once its response has been read. */

@@ -5,6 +5,7 @@ import type { InitiatorCredential } from '../gss/api/initiator-credential.js';
 import { defaultCacheName, readCache } from '../kerberos/ccache/file.js';
 import { loadKrb5Config } from '../kerberos/config/krb5-config.js';
 import { formatPrincipal, grantedRealm } from '../kerberos/principal.js';
+import { getOrCreate } from '../util/maps.js';
 import { Caller } from './caller.js';
 
 const CHECK_INTERVAL_MS = 1000;
@@ -89,12 +90,10 @@ class CacheFollower {
 const followers = new Map<string | undefined, CacheFollower>();
 
 function followerOf(name: string | undefined): CacheFollower {
-  let follower = followers.get(name);
-  if (follower === undefined) {
+  return getOrCreate(followers, name, () => {
     if (followers.size >= MAX_FOLLOWED_CACHES) followers.clear();
-    followers.set(name, (follower = new CacheFollower(name)));
-  }
-  return follower;
+    return new CacheFollower(name);
+  });
 }
 
 /** Returns who is calling at each moment. A client stays with the first cache that gave it a credential. */

@@ -1,6 +1,7 @@
 // A cache of the directory's answers. Reading never waits, and the `refresh…` methods ask again for stale entries.
 import { domainOf } from '../pac/sid.js';
 import type { WindowsAccount } from '../pac/verify.js';
+import { getOrCreate } from '../util/maps.js';
 import type { Clock } from '../util/options.js';
 import { isRecent, setBounded } from '../util/recent.js';
 import { SizedCache } from '../util/sized-cache.js';
@@ -138,11 +139,8 @@ export class DirectoryCache {
 
     // Each domain by itself, so that one that cannot be reached does not cost the others their names.
     const byDomain = new Map<string, string[]>();
-    for (const group of groups.filter((one) => wellKnownName(one) === undefined)) {
-      const sids = byDomain.get(domainOf(group)) ?? [];
-      byDomain.set(domainOf(group), sids);
-      sids.push(group);
-    }
+    for (const group of groups.filter((one) => wellKnownName(one) === undefined))
+      getOrCreate(byDomain, domainOf(group), () => []).push(group);
     const ask = async (sids: string[]): Promise<[string, string | undefined][]> =>
       checkedNames(await this.#directory.namesOf([...sids]), sids);
     await Promise.all([...byDomain.values()].map((sids) => this.#groupNames.refresh(sids, ask).catch(note)));

@@ -1,4 +1,5 @@
 import { withTimeout } from '../util/io-timeout.js';
+import { joinOrStart } from '../util/maps.js';
 import type { Clock } from '../util/options.js';
 import { isRecent, setBounded } from '../util/recent.js';
 
@@ -41,16 +42,10 @@ export class LookupCache<T> {
   }
 
   #refresh(name: string, lookUp: () => Promise<T>): Promise<T> {
-    let running = this.#running.get(name);
-    if (running === undefined) {
-      running = lookUp()
-        .then((value) => {
-          setBounded(this.#entries, name, { value, askedAt: this.#now() }, MAX_NAMES);
-          return value;
-        })
-        .finally(() => this.#running.delete(name));
-      this.#running.set(name, running);
-    }
-    return running;
+    return joinOrStart(this.#running, name, async () => {
+      const value = await lookUp();
+      setBounded(this.#entries, name, { value, askedAt: this.#now() }, MAX_NAMES);
+      return value;
+    });
   }
 }

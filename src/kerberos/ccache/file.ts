@@ -3,10 +3,9 @@ import { constants } from 'node:fs';
 import { appendFile, mkdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { NegotiateError, reasonOf } from '../../errors/negotiate-error.js';
-import { environmentValue } from '../../util/environment.js';
 import { fileProblem, givenPath, readSmallFile } from '../../util/files.js';
 import { loadKrb5Config, type Krb5Config } from '../config/krb5-config.js';
-import { expandTokens, systemCacheFile } from '../config/locations.js';
+import { chosenName, systemCacheFile } from '../config/locations.js';
 import type { HeldTicket } from '../held-ticket.js';
 import { samePrincipal, type Principal } from '../principal.js';
 import { decodeCache, encodeCache, encodeCacheEntry, type CredentialCache } from './codec.js';
@@ -22,10 +21,7 @@ const FULL_CACHE_BYTES = 1024 * 1024;
 
 /** `KRB5CCNAME`, then `default_ccache_name` from krb5.conf, then the system's default. */
 export function defaultCacheName(configured: () => string | undefined): string {
-  const given = environmentValue('KRB5CCNAME');
-  if (given !== undefined) return given;
-  const template = configured();
-  return template === undefined ? `FILE:${systemCacheFile()}` : expandTokens(template);
+  return chosenName('KRB5CCNAME', configured) ?? `FILE:${systemCacheFile()}`;
 }
 
 /** A name with no type is a file's, and one letter before a colon is a Windows drive. */

@@ -1,4 +1,5 @@
 import { NegotiateError } from '../../errors/negotiate-error.js';
+import { joinOrStart } from '../../util/maps.js';
 import type { Clock } from '../../util/options.js';
 import { isRecent } from '../../util/recent.js';
 import type { HeldTicket } from '../held-ticket.js';
@@ -128,15 +129,10 @@ export class TicketWallet {
 
   /** Joins the fetch that is under way, or starts one. */
   #share(name: string, fetch: () => Promise<HeldTicket>): Promise<HeldTicket> {
-    const running = this.#fetching.get(name);
-    if (running !== undefined) return running;
-    const fetching = fetch()
-      .then((held) => {
-        this.put(name, held);
-        return held;
-      })
-      .finally(() => this.#fetching.delete(name));
-    this.#fetching.set(name, fetching);
-    return fetching;
+    return joinOrStart(this.#fetching, name, async () => {
+      const held = await fetch();
+      this.put(name, held);
+      return held;
+    });
   }
 }

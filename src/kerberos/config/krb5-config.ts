@@ -1,18 +1,13 @@
 import { hasCode } from '../../errors/negotiate-error.js';
 import { environmentValue } from '../../util/environment.js';
 import { givenPath } from '../../util/files.js';
+import { getOrCreate } from '../../util/maps.js';
 import type { Principal } from '../principal.js';
 import { configFiles } from './locations.js';
 import { readNamedProfile, readSearchPath } from './profile-files.js';
 import { parseUnseen, type Setting } from './profile.js';
 
 const SECTIONS = ['libdefaults', 'realms', 'domain_realm', 'capaths'];
-
-function entryOf<K, V>(map: Map<K, V>, key: K, empty: NoInfer<V>): V {
-  const entry = map.get(key) ?? empty;
-  map.set(key, entry);
-  return entry;
-}
 
 const groupOf = (path: readonly string[]): string | undefined => (path.length > 2 ? path[1] : undefined);
 
@@ -142,8 +137,8 @@ export class Krb5Config {
   }
 
   #add(path: readonly string[], value: string): void {
-    const section = entryOf(this.#values, path[0] ?? '', new Map());
-    const group = entryOf(section, groupOf(path), new Map());
+    const section = getOrCreate(this.#values, path[0] ?? '', () => new Map());
+    const group = getOrCreate(section, groupOf(path), () => new Map());
     const name = path.at(-1) ?? '';
     const earlier = group.get(name);
     // An array that starts empty reserves room for 17 items.

@@ -65,6 +65,14 @@ export function expandTokens(name: string): string {
   });
 }
 
+/** The name of a cache or a keytab: from the environment variable, or else from krb5.conf. */
+export function chosenName(variable: string, configured: () => string | undefined): string | undefined {
+  const given = environmentValue(variable);
+  if (given !== undefined) return given;
+  const template = configured();
+  return template === undefined ? undefined : expandTokens(template);
+}
+
 /** The first path that exists, or else `usual`. */
 function firstExisting(usual: string | undefined, ...others: (string | undefined)[]): string | undefined {
   return [usual, ...others].find((path) => path !== undefined && existsSync(path)) ?? usual;

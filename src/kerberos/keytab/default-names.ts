@@ -2,18 +2,11 @@
 import { existsSync } from 'node:fs';
 import { environmentValue } from '../../util/environment.js';
 import { configOrEmpty, type Krb5Config } from '../config/krb5-config.js';
-import { expandTokens, systemClientKeytabFile, systemKeytabFile } from '../config/locations.js';
-
-function namedKeytab(variable: string, configured: () => string | undefined): string | undefined {
-  const given = environmentValue(variable);
-  if (given !== undefined) return given;
-  const template = configured();
-  return template === undefined ? undefined : expandTokens(template);
-}
+import { chosenName, systemClientKeytabFile, systemKeytabFile } from '../config/locations.js';
 
 /** The keytab that accepts tickets. A broken krb5.conf does not stop a server. */
 export function defaultKeytabName(config: () => Krb5Config): string {
-  return namedKeytab('KRB5_KTNAME', () => configOrEmpty(config).defaultKeytabName) ?? systemKeytabFile();
+  return chosenName('KRB5_KTNAME', () => configOrEmpty(config).defaultKeytabName) ?? systemKeytabFile();
 }
 
 /**
@@ -22,7 +15,7 @@ export function defaultKeytabName(config: () => Krb5Config): string {
  */
 export function defaultClientKeytabName(config: () => Krb5Config): string | undefined {
   const name =
-    namedKeytab('KRB5_CLIENT_KTNAME', () => configOrEmpty(config).defaultClientKeytabName) ??
+    chosenName('KRB5_CLIENT_KTNAME', () => configOrEmpty(config).defaultClientKeytabName) ??
     systemClientKeytabFile();
   if (name === undefined || environmentValue('KRB5_CLIENT_KTNAME') !== undefined) return name;
   return existsSync(name.replace(/^(WR)?FILE:/, '')) ? name : undefined;
