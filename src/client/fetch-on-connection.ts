@@ -1,7 +1,6 @@
 // Makes one call of fetch travel on a connection of ours.
 import type { Dispatcher } from 'undici';
 import { NegotiateError } from '../errors/negotiate-error.js';
-import { copyWith } from '../util/copy-with.js';
 import type { Connection } from './connections/connection.js';
 import type { Sending } from './hop.js';
 import { PROXY, SERVER, headersFrom } from './negotiate/answer.js';
@@ -49,7 +48,7 @@ async function fetchOn(
     if (keepsAlive) delete headers.connection;
     const body =
       typeof form === 'object' ? form.pass(options.body as AsyncIterable<Uint8Array>) : options.body;
-    const sent = copyWith(options, { headers, body }) as Dispatcher.DispatchOptions;
+    const sent = { ...options, headers, body } as Dispatcher.DispatchOptions;
     if (!isForProxy) return connection.dispatch(sent, handler);
     return connection.dispatch(
       { ...sent, path: url.origin + options.path, headers: { ...headers, host: url.host } },

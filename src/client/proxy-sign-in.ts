@@ -3,7 +3,6 @@ import type { Proxy } from './connections/proxy.js';
 import type { Hop } from './hop.js';
 import { PROXY, type Answer, type Send } from './negotiate/answer.js';
 import { sendSignedIn } from './negotiate/sign-in.js';
-import { abortable } from './request/abortable.js';
 
 /** Repeats `send` until the proxy stops asking. Proxies such as Squid send no mutual token, and none needs to act as the user. */
 export function signInToProxy<A extends Answer>(
@@ -27,6 +26,6 @@ export function signInToProxy<A extends Answer>(
     credential: caller.credential,
     send: (added) => send({ ...basic, ...added }),
     canSendAgain,
-    abortable: (work) => abortable(work, signal),
+    signal,
   });
 }

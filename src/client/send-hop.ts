@@ -9,7 +9,6 @@ import { SERVER, abandon, asksForNegotiate, discard, type Answer } from './negot
 import type { ChallengeMemory } from './negotiate/challenge-memory.js';
 import { isCertificateChange, sendSignedIn } from './negotiate/sign-in.js';
 import { signInToProxy } from './proxy-sign-in.js';
-import { abortable } from './request/abortable.js';
 import { isLarge } from './request/body.js';
 import { sendUpload } from './upload.js';
 
@@ -98,7 +97,7 @@ async function sendOn<A extends Answer>(
     },
     canSendAgain: hop.canSendAgain,
     isOpen: () => isOpen(hop),
-    abortable: (work) => abortable(work, signal),
+    signal,
   });
 }
 

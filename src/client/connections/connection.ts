@@ -2,7 +2,6 @@ import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import type { Client, Dispatcher } from 'undici';
 import { endPointBindingHash } from '../../gss/core/certificate-hash.js';
-import { copyWith } from '../../util/copy-with.js';
 import type { Undici } from './undici.js';
 
 /** However long a server offers to keep an idle connection. */
@@ -86,7 +85,7 @@ export class Connection {
 
   dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): boolean {
     // undici would otherwise close the socket after a HEAD, in the middle of a handshake.
-    return this.#client.dispatch(copyWith(options, { reset: false }), handler);
+    return this.#client.dispatch({ ...options, reset: false }, handler);
   }
 
   /** The next request gets a new socket. */

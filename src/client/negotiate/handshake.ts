@@ -8,6 +8,7 @@ import { SpnegoInitiation } from '../../gss/spnego/initiate.js';
 import { payloadOf } from '../../gss/spnego/payload.js';
 import { decodeToken } from '../../headers/authentication.js';
 import type { Principal } from '../../kerberos/principal.js';
+import { abortable } from '../request/abortable.js';
 import { abandon, discard, negotiateChallenge, type Answer, type Role, type Send } from './answer.js';
 
 /** A server or a proxy, and the way to it. */
@@ -21,8 +22,8 @@ export interface Peer<A extends Answer> {
   credential(): InitiatorCredential | Promise<InitiatorCredential>;
   /** The channel binding of the connection that will carry the token. */
   bind?(): Promise<Buffer | undefined>;
-  /** Stops waiting when the request is aborted. */
-  abortable<T>(work: Promise<T>): Promise<T>;
+  /** Ends the wait for a ticket when the request is aborted. */
+  readonly signal: AbortSignal | undefined;
 }
 
 /** A handshake whose first token is ready. Nothing has been sent yet. */
@@ -65,10 +66,10 @@ export function startHandshake(peer: Peer<Answer>): Promise<Started> {
     return {
       handshake,
       token,
-      replaceTicket: () => peer.abortable(initiator.source.replaceTicket(target, ticket)),
+      replaceTicket: () => abortable(initiator.source.replaceTicket(target, ticket), peer.signal),
     };
   };
-  return peer.abortable(start());
+  return abortable(start(), peer.signal);
 }
 
 /** The peer's token, unless it holds only a status. gokrb5's servers send such tokens, which prove nothing. */

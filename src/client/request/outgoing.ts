@@ -1,5 +1,4 @@
 import { isUtf8 } from 'node:buffer';
-import { copyWith } from '../../util/copy-with.js';
 import { isHttp } from '../options.js';
 import { isStream, notReplayable } from './body.js';
 import { CookieJar } from './cookie-jar.js';
@@ -115,6 +114,6 @@ export class Outgoing {
     const cookie = this.#cookieHeader();
     if (cookie === undefined) headers.delete('cookie');
     else headers.set('cookie', cookie);
-    return copyWith(this.#init, { headers, redirect: 'manual' as const, integrity: '', method, body });
+    return { ...this.#init, headers, redirect: 'manual', integrity: '', method, body };
   }
 }
