@@ -51,30 +51,22 @@ export interface Surroundings {
 export const ALLOWED_SKEW_MS = DEFAULT_CLOCK_SKEW_SECONDS * 1000;
 
 export const pass = (id: CheckId, message: string): Check => ({ id, status: 'pass', message });
-export const skip = (id: CheckId, message: string, fix?: string): Check => ({
-  id,
-  status: 'skip',
-  message,
-  fix,
-});
-export const warn = (id: CheckId, message: string, fix: string): Check => ({
-  id,
-  status: 'warn',
-  message,
-  fix,
-});
-export const fail = (id: CheckId, message: string, fix: string): Check => ({
-  id,
-  status: 'fail',
-  message,
-  fix,
-});
+
+export function skip(id: CheckId, message: string, fix?: string): Check {
+  return { id, status: 'skip', message, fix };
+}
+
+export function warn(id: CheckId, message: string, fix: string, code?: string): Check {
+  return { id, status: 'warn', message, fix, code };
+}
+
+export function fail(id: CheckId, message: string, fix: string, code?: string): Check {
+  return { id, status: 'fail', message, fix, code };
+}
 
 /** Splits a message into the finding (its first sentence) and the fix. `fallback` is the fix if there is no more. */
 export function failWith(id: CheckId, { code, message }: Problem, fallback: string): Check {
   const end = message.indexOf('. ') + 1;
-  return {
-    ...(end === 0 ? fail(id, message, fallback) : fail(id, message.slice(0, end), message.slice(end + 1))),
-    code,
-  };
+  if (end === 0) return fail(id, message, fallback, code);
+  return fail(id, message.slice(0, end), message.slice(end + 1), code);
 }

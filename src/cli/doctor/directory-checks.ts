@@ -6,7 +6,7 @@ import { quotePrincipal } from '../../kerberos/principal.js';
 import { withDirectory, type DirectoryFlags } from '../directory-access.js';
 import { asRefusal } from '../failure.js';
 import type { System } from '../system.js';
-import { failWith, pass, warn, type Check } from './check.js';
+import { failWith, pass, skip, warn, type Check } from './check.js';
 
 /** Every domain has a Guest account. Reading it takes no special right, unlike reading an administrator's. */
 const GUEST_RID = 501;
@@ -26,10 +26,12 @@ async function checkState(directory: LdapDirectory, domainSid: string): Promise<
 }
 
 export async function checkDirectory(
-  signingIn: Promise<KerberosClient>,
+  signingIn: Promise<KerberosClient> | undefined,
   flags: DirectoryFlags,
   system: System,
 ): Promise<Check[]> {
+  if (signingIn === undefined)
+    return [skip('directory-bind', 'The directory was not checked, because there is no working keytab.')];
   const examine = async (client: KerberosClient): Promise<Check[]> =>
     withDirectory(client, flags, system, async (directory) => {
       const { domain, server } = await directory.describe();

@@ -164,18 +164,9 @@ export async function doctor(flags: DoctorFlags, system: System): Promise<Report
     checks.push(...(await examineUrl(url, flags, surroundings, current.service ?? signedIn, system)));
   if (flags.directory) {
     // A key that the KDC has refused would count another bad password.
-    if (server === undefined || current.checks.some(({ status }) => status === 'fail'))
-      checks.push(
-        skip('directory-bind', 'The directory was not checked, because there is no working keytab.'),
-      );
-    else
-      checks.push(
-        ...(await checkDirectory(
-          signInForDirectory(environment, server.keytab.entries, account),
-          flags,
-          system,
-        )),
-      );
+    const working = current.checks.some(({ status }) => status === 'fail') ? undefined : server?.keytab;
+    const signingIn = working && signInForDirectory(environment, working.entries, account);
+    checks.push(...(await checkDirectory(signingIn, flags, system)));
   }
   const isKdcDown = checks.some(({ code }) => code === 'KDC_UNREACHABLE');
   return conclude(isKdcDown ? {} : { environment, user: signedIn?.client });

@@ -122,23 +122,23 @@ function explain(error: NegotiateError, name: Principal, { surroundings, account
   const { code, message } = error;
   if (code === 'UNKNOWN_PRINCIPAL' && !isServiceName(name)) {
     const fix = `If that is the server's host name, its SPN is ${webSpn(name.components.join(''))}: make the keytab again with that as --principal.`;
-    return { ...fail(ID, `The KDC does not know ${quotePrincipal(name)}.`, fix), code };
+    return fail(ID, `The KDC does not know ${quotePrincipal(name)}.`, fix, code);
   }
   if (code === 'UNKNOWN_SERVICE') {
     const fix = `Register it on exactly one account (${registration(name)}), or make the keytab for the name that is registered.`;
     return { ...failWith(ID, error, fix), fix };
   }
   if (code === 'MISSING_ENCTYPE')
-    return { ...warn(ID, message, 'Run kinit as any user, then run this again.'), code };
+    return warn(ID, message, 'Run kinit as any user, then run this again.', code);
   if (code === 'UNKNOWN_PRINCIPAL') {
     const fix =
       'Active Directory knows a service by its account: run kinit as any user first, or name it with --account.';
-    return { ...(account ? fail : warn)(ID, message, fix), code };
+    return (account ? fail : warn)(ID, message, fix, code);
   }
   if (code === 'WRONG_PASSWORD') {
     const finding = `The KDC refuses the keytab's key. ${message} The KDC may have counted one bad password.`;
     const fix = `The keytab was made with a wrong password or salt, or the password has changed since. ${EXPORT_AGAIN} After kinit as any user, this check counts none.`;
-    return { ...fail(ID, finding, fix), code };
+    return fail(ID, finding, fix, code);
   }
   const check = failWith(ID, error, "Look at the KDC's log for the reason.");
   // Accepting tickets needs no KDC, so an unreachable one is only a warning unless --kdc named it.

@@ -104,7 +104,7 @@ export async function judgeNewTicket(
     const cause = isWrongKey ? await findCause(ticket, opened, holder, keys) : undefined;
     if (cause === undefined) return explainRefusal(id, opened, ticket, keys);
     const message = `The keytab does not decrypt a new ticket for ${name}. ${cause.finding}`;
-    return { ...fail(id, message, cause.fix), code: opened.code === 'WRONG_SPN' ? 'WRONG_SPN' : 'WRONG_KEY' };
+    return fail(id, message, cause.fix, opened.code === 'WRONG_SPN' ? 'WRONG_SPN' : 'WRONG_KEY');
   }
 
   seen.add(opened.part, opened.serviceKey);

@@ -49,12 +49,8 @@ async function askKdc(
 ): Promise<Check | undefined> {
   const text = formatPrincipal(spn);
   const ticket = await freshTicket(holder, spn).catch(asRefusal);
-  if (hasCode(ticket, 'UNKNOWN_SERVICE')) {
-    return {
-      ...fail(ID, `The KDC does not know ${text}, or has it on two accounts.`, register(spn)),
-      code: ticket.code,
-    };
-  }
+  if (hasCode(ticket, 'UNKNOWN_SERVICE'))
+    return fail(ID, `The KDC does not know ${text}, or has it on two accounts.`, register(spn), ticket.code);
   if (ticket instanceof NegotiateError)
     return ticket.code === 'KDC_REFUSED' ? failWith(ID, ticket, "Look at the KDC's log.") : undefined;
   const { keys } = surroundings;

@@ -5,7 +5,12 @@ import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { passwordSecret } from '../../kerberos/client/secret.js';
 import { PrincipalType } from '../../kerberos/constants.js';
 import { encodeKeytab, type KeytabEntry } from '../../kerberos/keytab/codec.js';
-import { formatPrincipal, samePrincipal, type Principal } from '../../kerberos/principal.js';
+import {
+  distinctPrincipals,
+  formatPrincipal,
+  samePrincipal,
+  type Principal,
+} from '../../kerberos/principal.js';
 import { CommandError } from '../failure.js';
 import { passwordDoubt, readPassword } from '../input/password.js';
 import { ConfiguredKdcs, type KdcFlags } from '../kdc-access.js';
@@ -60,10 +65,7 @@ function resolveNames(flags: CreateFlags, kdc: ConfiguredKdcs): { account: Princ
     throw new CommandError('USAGE', `Letter case counts in a realm's name. Write @${upper}, not @${realm}.`);
 
   const names = given.map((name) => ({ ...name, realm, nameType: PrincipalType.PRINCIPAL }));
-  return {
-    account: { ...account, realm },
-    names: [...new Map(names.map((name) => [formatPrincipal(name), name])).values()],
-  };
+  return { account: { ...account, realm }, names: distinctPrincipals(names) };
 }
 
 async function deriveKeys(password: Buffer, account: Principal, { recipes }: KeyPlan): Promise<KeyBlock[]> {
