@@ -14,15 +14,8 @@ export interface HeldTicket<K = Key> extends TicketTimes {
 }
 
 /** As JSON, with the session key in the clear. */
-export function saveHeldTicket({
-  client,
-  server,
-  key,
-  flags,
-  authTime,
-  endTime,
-  ticket,
-}: HeldTicket): object {
+export function saveHeldTicket(held: HeldTicket): object {
+  const { client, server, key, flags, authTime, endTime, ticket } = held;
   return { client, server, key: key.save(), flags, authTime, endTime, ticket: ticket.toString('base64') };
 }
 

@@ -97,25 +97,13 @@ export function readAccount(buffers: PacBuffers): WindowsAccount | undefined {
   if (logonInfo === undefined) return undefined;
   const { sid, groups, accountName, domain, fullName } = decodeLogonInfo(logonInfo.bytes);
   const upnInfo = buffers[BufferType.UPN_DNS_INFO];
-  return windowsAccount({
-    sid,
-    groups,
-    accountName,
-    domain,
-    fullName,
-    upn: upnInfo && decodeUpn(upnInfo.bytes),
-  });
+  const upn = upnInfo && decodeUpn(upnInfo.bytes);
+  return windowsAccount({ sid, groups, accountName, domain, fullName, upn });
 }
 
 /** Frozen, and without the optional names that are empty. */
-export function windowsAccount({
-  sid,
-  groups,
-  accountName,
-  domain,
-  fullName,
-  upn,
-}: WindowsAccount): WindowsAccount {
+export function windowsAccount(parts: WindowsAccount): WindowsAccount {
+  const { sid, groups, accountName, domain, fullName, upn } = parts;
   const account: { -readonly [K in keyof WindowsAccount]: WindowsAccount[K] } = {
     sid,
     groups: Object.freeze(groups),

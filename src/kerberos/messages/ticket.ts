@@ -45,12 +45,8 @@ export function writeTicket({ server, encrypted }: Ticket): der.Der {
   ]);
 }
 
-export function writeTimes({
-  authTime,
-  startTime,
-  endTime,
-  renewTill,
-}: TicketTimes): (der.Der | undefined)[] {
+export function writeTimes(times: TicketTimes): (der.Der | undefined)[] {
+  const { authTime, startTime, endTime, renewTill } = times;
   return [authTime, startTime, endTime, renewTill].map((time) => der.optional(time, der.time));
 }
 
