@@ -189,17 +189,8 @@ export class EmbeddedKdc {
     const clientAccount = demand(this.#directory.findClient(client), ProtocolError.C_PRINCIPAL_UNKNOWN);
     const serverAccount = demand(this.#directory.findService(server), ProtocolError.S_PRINCIPAL_UNKNOWN);
     const times = { authTime, startTime: this.#now(), endTime: Math.min(endTime, till || endTime) };
-    return issueTicket(
-      {
-        client,
-        clientAccount,
-        server,
-        serverAccount,
-        flags: (flags | TicketFlag.PRE_AUTHENT) >>> 0,
-        ...times,
-      },
-      this.#directory.krbtgt.key,
-    );
+    const terms = { client, server, flags: (flags | TicketFlag.PRE_AUTHENT) >>> 0, ...times };
+    return issueTicket(terms, { client: clientAccount, server: serverAccount }, this.#directory.krbtgt.key);
   }
 
   #checkClock(time: number): void {

@@ -126,7 +126,7 @@ function checkTime(part: EncTicketPart, authenticator: KerberosAuthenticator, no
   if (now - time <= ALLOWED_SKEW_MS) return pass(id, `${validity}, and the token is fresh.`);
   if (time < startTime - ALLOWED_SKEW_MS) {
     const message = `The client's clock is at least ${durationText(startTime - time)} behind the KDC's: the token is dated before its ticket.`;
-    return { ...fail(id, message, "Synchronise the client's clock with NTP."), code: 'CLOCK_SKEW' };
+    return fail(id, message, "Synchronise the client's clock with NTP.", 'CLOCK_SKEW');
   }
   return warn(
     id,

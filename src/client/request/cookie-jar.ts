@@ -1,4 +1,5 @@
 import { parseSetCookie } from 'cookie';
+import { getOrCreate } from '../../util/maps.js';
 
 interface Cookie {
   readonly name: string;
@@ -21,18 +22,12 @@ export class CookieJar {
 
   keep(url: URL, headers: Headers): void {
     if (!headers.has('set-cookie')) return;
-    const cookies = this.#byOrigin.get(url.origin) ?? new Map<string, Cookie>();
-    this.#byOrigin.set(url.origin, cookies);
+    const cookies = getOrCreate(this.#byOrigin, url.origin, () => new Map());
     for (const header of headers.getSetCookie()) {
-      const {
-        name,
-        value = '',
-        path: given,
-        maxAge,
-        expires,
-      } = parseSetCookie(header, { decode: (text) => text });
+      const parsed = parseSetCookie(header, { decode: (text) => text });
+      const { name, value = '', maxAge, expires } = parsed;
       if (name === '') continue;
-      const path = given?.startsWith('/') ? given : defaultPath(url);
+      const path = parsed.path?.startsWith('/') ? parsed.path : defaultPath(url);
       const expiresAt = maxAge === undefined ? (expires?.getTime() ?? Infinity) : Date.now() + maxAge * 1000;
       cookies.set(`${name};${path}`, { name, value, path, expiresAt });
     }
