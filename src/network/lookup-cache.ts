@@ -1,3 +1,5 @@
+import { withTimeout } from '../util/io-timeout.js';
+import { joinOrStart } from '../util/maps.js';
 import type { Clock } from '../util/options.js';
 import { isRecent, setBounded } from '../util/recent.js';
 
@@ -30,13 +32,7 @@ export class LookupCache<T> {
     if (isRecent(entry.askedAt, FRESH_MS, this.#now())) return entry.value;
 
     entry.askedAt = this.#now();
-    let timer: NodeJS.Timeout | undefined;
-    const late = new Promise<T>((resolve) => (timer = setTimeout(resolve, PATIENCE_MS, entry.value)));
-    try {
-      return await Promise.race([this.#refresh(name, lookUp).catch(() => entry.value), late]);
-    } finally {
-      clearTimeout(timer);
-    }
+    return withTimeout(this.#refresh(name, lookUp), PATIENCE_MS).catch(() => entry.value);
   }
 
   /** Makes the next `get` of the name ask again. */
@@ -46,16 +42,10 @@ export class LookupCache<T> {
   }
 
   #refresh(name: string, lookUp: () => Promise<T>): Promise<T> {
-    let running = this.#running.get(name);
-    if (running === undefined) {
-      running = lookUp()
-        .then((value) => {
-          setBounded(this.#entries, name, { value, askedAt: this.#now() }, MAX_NAMES);
-          return value;
-        })
-        .finally(() => this.#running.delete(name));
-      this.#running.set(name, running);
-    }
-    return running;
+    return joinOrStart(this.#running, name, async () => {
+      const value = await lookUp();
+      setBounded(this.#entries, name, { value, askedAt: this.#now() }, MAX_NAMES);
+      return value;
+    });
   }
 }
