@@ -55,7 +55,9 @@ function layerOf(file) {
 
 const layerOrder = {
   create: (context) => ({
-    'ImportDeclaration, ExportNamedDeclaration, ExportAllDeclaration, ImportExpression, TSImportType'({ source }) {
+    'ImportDeclaration, ExportNamedDeclaration, ExportAllDeclaration, ImportExpression, TSImportType'({
+      source,
+    }) {
       if (!source?.value?.startsWith('.')) return;
       const own = layerOf(context.filename);
       if (own === LAYERS.length)
@@ -97,6 +99,8 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      // `() => tell(error)` is as plain as a callback gets.
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       eqeqeq: 'error',
     },
   },

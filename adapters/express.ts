@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
-import { asError } from '../src/errors/negotiate-error.js';
 import { checkAccess, followVerdict } from '../src/server/mount/check-access.js';
 import { Mount, identityIn, type AdapterOptions } from '../src/server/mount/mount.js';
 import { groupRule, userRule, type Rule } from '../src/server/mount/rules.js';
@@ -49,27 +48,20 @@ export function negotiate(options: NegotiateOptions = {}): Middleware {
   return (req: ExpressRequest, res, next) => {
     const socket = bareSocketOf(req, res);
     if (socket !== undefined) surviveReset(socket);
-    mount
-      .handle(req, routeNodeRequest(req))
-      .then(async (step) => {
-        req.identity = identityIn(step);
-        if ('status' in step) return sendAnswer(req, res, step);
-        applyHeaders(res, step.headers);
-        next();
-      })
-      .catch((error: unknown) => {
-        next(asError(error));
-      });
+    const verdict = mount.handle(req, routeNodeRequest(req)).then((step) => {
+      req.identity = identityIn(step);
+      if ('status' in step) return step;
+      applyHeaders(res, step.headers);
+      return undefined;
+    });
+    followVerdict(verdict, (answer) => sendAnswer(req, res, answer), next);
   };
 }
 
 function guardBy(rule: Rule): Middleware {
   return (req: ExpressRequest, res, next) => {
-    followVerdict(
-      checkAccess(rule, visitOf(req), req.identity),
-      (refusal) => sendAnswer(req, res, refusal),
-      next,
-    );
+    const verdict = checkAccess(rule, visitOf(req), req.identity);
+    followVerdict(verdict, (refusal) => sendAnswer(req, res, refusal), next);
   };
 }
 

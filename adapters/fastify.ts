@@ -62,17 +62,14 @@ async function send(request: FastifyRequest, reply: FastifyReply, answer: Answer
 function signIn(mount: Mount): RequestHook {
   return (request, reply, done) => {
     const { raw, protocol, ip } = request;
-    mount
-      .handle(raw, routeNodeRequest(raw, nodeAuthRequest(raw, { secure: protocol === 'https', ip }), request))
-      .then(async (step) => {
-        request.identity = identityIn(step);
-        if ('status' in step) return send(request, reply, step);
-        addHeaders(reply, step.headers);
-        done();
-      })
-      .catch((error: unknown) => {
-        done(asError(error));
-      });
+    const routed = routeNodeRequest(raw, nodeAuthRequest(raw, { secure: protocol === 'https', ip }), request);
+    const verdict = mount.handle(raw, routed).then((step) => {
+      request.identity = identityIn(step);
+      if ('status' in step) return step;
+      addHeaders(reply, step.headers);
+      return undefined;
+    });
+    followVerdict(verdict, (answer) => send(request, reply, answer), done);
   };
 }
 
@@ -114,11 +111,8 @@ export const negotiate: FastifyPluginCallback<NegotiateOptions> = Object.assign(
 
 function guardBy(rule: Rule): RequestHook {
   return (request, reply, done) => {
-    followVerdict(
-      checkAccess(rule, visitOf(request.raw), request.identity),
-      (refusal) => send(request, reply, refusal),
-      done,
-    );
+    const verdict = checkAccess(rule, visitOf(request.raw), request.identity);
+    followVerdict(verdict, (refusal) => send(request, reply, refusal), done);
   };
 }
 

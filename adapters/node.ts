@@ -70,14 +70,8 @@ export function negotiate(options: NegotiateOptions = {}): NodeGuard {
   const mount = new Mount(options);
 
   const guard = async (req: NodeRequest, res: NodeResponse): Promise<Admitted | undefined> => {
-    const step = await mount.handle(
-      req,
-      routeNodeRequest(req, authRequestOf(req), { body: (req as { body?: unknown }).body }),
-    );
-    if ('status' in step) {
-      await sendAnswer(req, res, step);
-      return undefined;
-    }
+    const step = await mount.handle(req, routeNodeRequest(req, authRequestOf(req)));
+    if ('status' in step) return sendAnswer(req, res, step).then(() => undefined);
     applyHeaders(res, step.headers);
     return { identity: identityIn(step) };
   };
@@ -98,9 +92,7 @@ function guardBy(rule: Rule): NodeGuard {
   const guard = async (req: NodeRequest, res: NodeResponse): Promise<Admitted | undefined> => {
     const identity = visitOf(req)?.identity;
     const refusal = await checkAccess(rule, visitOf(req), identity);
-    if (refusal === undefined) return { identity };
-    await sendAnswer(req, res, refusal);
-    return undefined;
+    return refusal === undefined ? { identity } : sendAnswer(req, res, refusal).then(() => undefined);
   };
 
   const upgrade: NodeGuard['upgrade'] = async (req, socket) => {

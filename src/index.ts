@@ -29,7 +29,7 @@ export type { AdapterOptions, SharedAuthenticator } from './server/mount/mount.j
 export type { ChallengeRule } from './server/negotiate/challenges.js';
 export type { ChannelBindingOptions } from './server/negotiate/tls-binding.js';
 export { appendHeaders, type HeaderTarget } from './server/node/response-headers.js';
-export type { PasswordLimitOptions } from './server/password/limit-settings.js';
+export type { PasswordLimitOptions } from './server/password/password-limit.js';
 export type { SessionOptions } from './server/session/settings.js';
 export type { Identity } from './server/user/identity.js';
 export type { AttemptMethod, FailureEvent, FailureListener, SignInEvent } from './server/user/reporter.js';

@@ -30,9 +30,7 @@ export function routedKoaRequest(ctx: KoaContext): RoutedRequest {
 export function addKoaHeaders({ res }: KoaContext, headers: ResponseHeaders): void {
   applyHeaders(res, headers);
   if ('set-cookie' in headers || 'www-authenticate' in headers)
-    beforeHeaders(res, () => {
-      appendAllButCaching(res, headers);
-    });
+    beforeHeaders(res, () => appendAllButCaching(res, headers));
 }
 
 export async function sendKoaAnswer(ctx: KoaContext, answer: Answer): Promise<void> {

@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { NegotiateError } from '../../src/errors/negotiate-error.js';
 import { createAuthenticator, type Authenticator } from '../../src/server/authenticator/authenticator.js';
 import type { AuthenticatorOptions } from '../../src/server/authenticator/options.js';
@@ -8,7 +7,7 @@ import { groupRule, userRule, type Rule } from '../../src/server/mount/rules.js'
 import { visitOf } from '../../src/server/mount/visit.js';
 import { keepNodeResponsePrivate } from '../../src/server/node/keep-private.js';
 import type { Identity } from '../../src/server/user/identity.js';
-import { functionOption } from '../../src/util/options.js';
+import { functionOption, withPrototypeOf } from '../../src/util/options.js';
 import { guardRequest, responseFor, routeWebRequest, withHeaders } from '../web/translate.js';
 import { handOffIn, handOver, processStore, watchRequests, type HandOff } from './hand-off.js';
 import type * as web from '../web/index.js';
@@ -36,16 +35,10 @@ export interface NextGuard {
   allows(): Promise<boolean>;
 }
 
-// Next.js is loaded on first use, and its types are not needed to build this package.
-const nextHeaders = (): Promise<Pick<Headers, 'get'>> =>
-  (createRequire(import.meta.url)('next/headers') as { headers(): Promise<Headers> }).headers();
-
-function passToPage({ headers }: Request): Response {
-  const { NextResponse } = createRequire(import.meta.url)('next/server') as {
-    NextResponse: { next(init: { request: { headers: Headers } }): Response };
-  };
-  return NextResponse.next({ request: { headers } });
-}
+// Next.js is loaded on first use, so that the package also loads where it is not installed.
+const nextHeaders = async (): Promise<Pick<Headers, 'get'>> => (await import('next/headers')).headers();
+const passToPage = async ({ headers }: Request): Promise<Response> =>
+  (await import('next/server')).NextResponse.next({ request: { headers } });
 
 /** Next.js refuses a relative address from the proxy file, and makes this one relative again. */
 function forNext(request: Request, response: Response, cacheControl?: string): Response {
@@ -66,12 +59,7 @@ function start(options: NegotiateOptions): Started {
   if (authenticator !== undefined)
     return { authenticator, mount: new Mount(options, { joinsHeaders: true, cachesPublicly: true }) };
   const { store = processStore() } = options as AuthenticatorOptions;
-  // With its prototype, so that inherited options count and a Map is still refused.
-  const withStore: unknown = Object.setPrototypeOf(
-    { ...options, store },
-    Object.getPrototypeOf(options) as object | null,
-  );
-  return start(createAuthenticator(withStore as AuthenticatorOptions));
+  return start(createAuthenticator(withPrototypeOf(options, { ...options, store }) as AuthenticatorOptions));
 }
 
 /**
@@ -110,7 +98,7 @@ export function negotiate<NextRequest extends Request = Request>(
     const nodeResponse = visit && handOver(request.headers, { visit, authenticator });
     const { 'cache-control': isPrivate, ...others } = step.headers;
     if (isPrivate && nodeResponse) keepNodeResponsePrivate(nodeResponse);
-    const response = (await handler?.(request, identityIn(step))) ?? passToPage(request);
+    const response = (await handler?.(request, identityIn(step))) ?? (await passToPage(request));
     if (!isPrivate || nodeResponse) return forNext(request, withHeaders(response, others));
     // The proxy file's Cache-Control replaces the page's own, which may have been `no-store`.
     return forNext(request, withHeaders(response, step.headers), 'private, no-store');

@@ -38,12 +38,8 @@ function koaHost(req: PassportRequest, res: PassportResponse, ctx: KoaContext): 
     nodeResponse: ctx.res,
     res,
     routed: { ...routedKoaRequest(ctx), passportHolder: req },
-    addHeaders(headers) {
-      addKoaHeaders(ctx, headers);
-    },
-    setIdentity(identity) {
-      ctx.state.identity = req.identity = identity;
-    },
+    addHeaders: (headers) => addKoaHeaders(ctx, headers),
+    setIdentity: (identity) => (ctx.state.identity = req.identity = identity),
     async send({ hook, ...answer }) {
       await sendKoaAnswer(ctx, { ...answer, hook: hook && (() => hook(req, res)) });
       // koa-passport waits for this.
@@ -58,12 +54,8 @@ function expressHost(req: PassportRequest, res: PassportResponse & ServerRespons
     nodeResponse: res,
     res,
     routed: routeNodeRequest(req),
-    addHeaders(headers) {
-      applyHeaders(res, headers);
-    },
-    setIdentity(identity) {
-      req.identity = identity;
-    },
+    addHeaders: (headers) => applyHeaders(res, headers),
+    setIdentity: (identity) => (req.identity = identity),
     send: (answer) => sendAnswer(req, res, answer),
   };
 }

@@ -9,7 +9,7 @@ import { Mount, type AdapterOptions } from '../../src/server/mount/mount.js';
 import { visitOf } from '../../src/server/mount/visit.js';
 import { beforeHeaders } from '../../src/server/node/before-headers.js';
 import type { Identity } from '../../src/server/user/identity.js';
-import { booleanOption } from '../../src/util/options.js';
+import { booleanOption, withPrototypeOf } from '../../src/util/options.js';
 import { clip } from '../../src/util/text.js';
 import { hostOf, type PassportHost, type PassportRequest } from './host.js';
 
@@ -119,10 +119,7 @@ export class NegotiateStrategy extends passportStrategy.Strategy {
       throw new TypeError('NegotiateStrategy needs options, then a verify function.');
     const { passReqToCallback, ...rest } = options;
     const passesRequest = booleanOption(passReqToCallback, 'passReqToCallback');
-    // With its prototype, so that inherited options count and a promise is still refused.
-    this.mount = new Mount(
-      Object.setPrototypeOf(rest, Object.getPrototypeOf(options) as object | null) as object,
-    );
+    this.mount = new Mount(withPrototypeOf(options, rest));
     this.verify = passesRequest
       ? (verify as VerifyWithRequest)
       : (_req, identity, done) => (verify as Verify)(identity, done);
@@ -136,9 +133,7 @@ export class NegotiateStrategy extends passportStrategy.Strategy {
       failureRedirect?: string | undefined;
     } = {},
   ): void {
-    this.run(req, options.failureRedirect).catch((error: unknown) => {
-      this.error(asError(error));
-    });
+    this.run(req, options.failureRedirect).catch((error: unknown) => this.error(asError(error)));
   }
 
   private async run(req: Request, failureRedirect: string | undefined): Promise<void> {
@@ -168,9 +163,7 @@ export class NegotiateStrategy extends passportStrategy.Strategy {
           identity,
           visitOf(host.nodeRequest),
         );
-        refuseWith(answer, info).catch((thrown: unknown) => {
-          this.error(asError(thrown));
-        });
+        refuseWith(answer, info).catch((thrown: unknown) => this.error(asError(thrown)));
       }
     });
   }

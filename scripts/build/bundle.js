@@ -35,12 +35,6 @@ const libraries = {
   },
 };
 
-/** The Next.js adapter loads Next.js with createRequire. Bundlers follow only a plain `require`. */
-const plainRequire = {
-  name: 'plain-require',
-  transform: (code) => code.replaceAll('createRequire(import.meta.url)(', 'require('),
-};
-
 function isCore(id) {
   const [root, folder] = relative('.', id).split(/[\\/]/);
   const isEntry = ENTRY_POINTS.some(({ source }) => resolve(source) === id);
@@ -56,7 +50,7 @@ export async function bundleSource() {
     },
     platform: 'node',
     transform: { target: 'node20.19' },
-    plugins: [builtins, libraries, plainRequire],
+    plugins: [builtins, libraries],
     preserveEntrySignatures: 'allow-extension',
     treeshake: { moduleSideEffects: 'no-external' },
     onLog: (_level, log) => {

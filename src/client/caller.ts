@@ -40,8 +40,6 @@ export function callerOf(credential: InitiatorCredential): Caller {
   if (known !== undefined) return known;
   const caller = new Caller(() => credential);
   callers.set(credential, caller);
-  credential.whenDisposed(() => {
-    caller.retire();
-  });
+  credential.whenDisposed(() => caller.retire());
   return caller;
 }

@@ -111,9 +111,7 @@ export class Dns {
     const { servers, timeoutMs } = this.#settings;
     const resolver = new Resolver({ timeout: Math.ceil(timeoutMs / 4), tries: 3 });
     if (servers !== undefined) resolver.setServers(servers);
-    const cancelTimeout = ioTimeout(() => {
-      resolver.cancel();
-    }, timeoutMs);
+    const cancelTimeout = ioTimeout(() => resolver.cancel(), timeoutMs);
     try {
       return await ask(resolver);
     } catch (error) {

@@ -92,9 +92,7 @@ function race<T>(
       const controller = new AbortController();
       running.set(controller, server);
       const attempting = attempt(server, controller.signal);
-      attempting.then((outcome) => {
-        settle(controller, server, outcome);
-      }, finish);
+      attempting.then((outcome) => settle(controller, server, outcome), finish);
       attempting.catch(reject);
       if (!oneAtATime && waiting.length > 0) nextTimer = setTimeout(startNext, headStart);
     };

@@ -25,8 +25,7 @@ const SWEEP_RECORDS = 2000;
 const WARNED = Symbol.for('negotiate-sso.memory-store-warning');
 
 function warnInClusterWorker(): void {
-  // A worker has a channel to its parent. Asking that first saves other processes from loading node:cluster.
-  if (process.send === undefined || !cluster.isWorker || WARNED in process) return;
+  if (!cluster.isWorker || WARNED in process) return;
   Object.defineProperty(process, WARNED, { value: true });
   process.emitWarning(
     'negotiate-sso keeps its records in the memory of this cluster worker, so a token can be replayed at another ' +

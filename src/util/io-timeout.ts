@@ -26,9 +26,7 @@ export function withTimeout<T>(
   late = (): Error => new Error('The time is up.'),
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    const cancel = ioTimeout(() => {
-      reject(late());
-    }, milliseconds);
+    const cancel = ioTimeout(() => reject(late()), milliseconds);
     work.finally(cancel).then(resolve, reject);
   });
 }

@@ -35,6 +35,10 @@ export function featureOptions<Options extends object>(
   return option;
 }
 
+/** Gives a copy of `options` their prototype, so that inherited options count and a promise is still refused. */
+export const withPrototypeOf = <Copy extends object>(options: object, copy: Copy): Copy =>
+  Object.setPrototypeOf(copy, Object.getPrototypeOf(options) as object | null) as Copy;
+
 export function booleanOption(value: unknown, name: string, fallback = false): boolean {
   if (value === undefined) return fallback;
   if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`);

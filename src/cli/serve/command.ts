@@ -41,7 +41,7 @@ async function serve(settings: Settings, { stdout, now }: System): Promise<void>
 
 function optionOf({ name, argument, isList, help }: Omit<(typeof FLAGS)[number], 'key'>): Option {
   if (argument === undefined) return new Option(`--${name}`, help);
-  const option = new Option(`--${name} <${argument}>`, isList ? `${help}; repeatable` : help);
+  const option = new Option(`--${name} ${argument}`, isList ? `${help}; repeatable` : help);
   // A second --config must not silently drop the rules in the first.
   const single = (value: string, earlier?: string): string | undefined =>
     onlyOne(`--${name}`, earlier, value);
@@ -49,11 +49,8 @@ function optionOf({ name, argument, isList, help }: Omit<(typeof FLAGS)[number],
 }
 
 export function configureServe(command: Command, system: System): void {
-  const config = {
-    name: 'config',
-    argument: 'file',
-    help: 'a JSON file of settings, with rules for each location',
-  };
+  const help = 'a JSON file of settings, with rules for each location';
+  const config = { name: 'config', argument: '<file>', isList: false, help };
   const options = [config, ...FLAGS].map(optionOf);
   for (const option of options) command.addOption(option);
   command.addHelpText(

@@ -1,6 +1,7 @@
 import { NegotiateError, reasonOf } from '../../errors/negotiate-error.js';
 import { RedisStore } from '../../store/redis.js';
 import type { Store } from '../../store/store.js';
+import { withTimeout } from '../../util/io-timeout.js';
 import { CommandError } from '../failure.js';
 
 const CONNECT_TIMEOUT_MS = 5000;
@@ -25,23 +26,15 @@ export async function connectRedis(url: string): Promise<{ store: Store; close: 
     if (client.isOpen) void client.disconnect().catch(() => undefined);
   };
 
-  let timeout: string | undefined;
-  const timer = setTimeout(() => {
-    timeout = `no answer within ${CONNECT_TIMEOUT_MS} ms`;
-    close();
-  }, CONNECT_TIMEOUT_MS);
+  const late = (): Error => new Error(`no answer within ${CONNECT_TIMEOUT_MS} ms`);
   try {
-    await client.connect();
-    await client.ping();
+    const answered = client.connect().then(() => client.ping());
+    await withTimeout(answered, CONNECT_TIMEOUT_MS, late);
   } catch (error) {
     close();
-    const reason = timeout ?? reasonOf((error as { originalError?: unknown }).originalError ?? error);
-    throw new NegotiateError(
-      'STORE_UNAVAILABLE',
-      `Redis cannot be used (${reason}). Check the redis setting.`,
-    );
-  } finally {
-    clearTimeout(timer);
+    const reason = reasonOf((error as { originalError?: unknown }).originalError ?? error);
+    const message = `Redis cannot be used (${reason}). Check the redis setting.`;
+    throw new NegotiateError('STORE_UNAVAILABLE', message);
   }
   hasConnected = true;
   return { store: new RedisStore(client), close };

@@ -46,12 +46,8 @@ async function listen(server: Server, address: ServerAddress): Promise<string> {
 
 async function close(server: Server): Promise<void> {
   // A connection that is busy now would be kept alive after its answer.
-  const sweep = setInterval(() => {
-    server.closeIdleConnections();
-  }, 50);
-  const deadline = setTimeout(() => {
-    server.closeAllConnections();
-  }, STOP_GRACE_MS);
+  const sweep = setInterval(() => server.closeIdleConnections(), 50);
+  const deadline = setTimeout(() => server.closeAllConnections(), STOP_GRACE_MS);
   await once(server.close(), 'close');
   clearInterval(sweep);
   clearTimeout(deadline);
@@ -76,9 +72,7 @@ export async function startServer(
 
   const server = createServer(
     { maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS },
-    (req, res) => {
-      route(req, res).catch(() => res.destroy());
-    },
+    (req, res) => route(req, res).catch(() => res.destroy()),
   );
   // Node would silently drop the headers past its limit, and the proxy's own may be the last.
   server.maxHeadersCount = 0;

@@ -4,91 +4,29 @@ import { fileProblem, readSmallFileSync } from '../../util/files.js';
 import { CommandError } from '../failure.js';
 import { parseSettingsFile, type RawSettings, type SettingsFile } from './settings-file.js';
 
-interface Flag {
-  readonly name: string;
-  /** Absent for a switch. */
-  readonly argument?: string;
-  readonly isList?: boolean;
-  /** Its place in the file. */
-  readonly key: readonly [string] | readonly [string, string];
-  readonly help: string;
-}
-
-export const FLAGS: readonly Flag[] = [
-  {
-    name: 'listen',
-    argument: 'host:port',
-    key: ['listen'],
-    help: 'where to listen (default: 127.0.0.1:4180)',
-  },
-  {
-    name: 'keytab',
-    argument: 'file',
-    key: ['keytab'],
-    help: 'the keytab (default: KRB5_KTNAME, then /etc/krb5.keytab)',
-  },
-  {
-    name: 'service',
-    argument: 'name',
-    isList: true,
-    key: ['service'],
-    help: "accept only this SPN's tickets",
-  },
-  { name: 'realm', argument: 'realm', isList: true, key: ['realms'], help: "let in only this realm's users" },
-  { name: 'require-pac', key: ['requirePac'], help: 'refuse a ticket with no Windows logon information' },
-  {
-    name: 'require-group',
-    argument: 'group',
-    isList: true,
-    key: ['requireGroup'],
-    help: "let in only this group's members",
-  },
-  {
-    name: 'require-user',
-    argument: 'user',
-    isList: true,
-    key: ['requireUser'],
-    help: 'let in only this user',
-  },
-  {
-    name: 'send-group',
-    argument: 'group',
-    isList: true,
-    key: ['sendGroups'],
-    help: 'a group for Remote-Groups, in place of the required ones',
-  },
-  { name: 'session', key: ['session'], help: 'after one sign-in, accept a cookie' },
-  {
-    name: 'redis',
-    argument: 'url',
-    key: ['redis'],
-    help: 'share replay records and sessions with other copies',
-  },
-  {
-    name: 'directory',
-    key: ['directory'],
-    help: 'read names, addresses and disabled accounts from Active Directory',
-  },
-  {
-    name: 'directory-principal',
-    argument: 'name',
-    key: ['directory', 'principal'],
-    help: 'the account that reads it',
-  },
-  {
-    name: 'directory-keytab',
-    argument: 'file',
-    key: ['directory', 'keytab'],
-    help: "that account's keytab, if it is another",
-  },
-  {
-    name: 'directory-server',
-    argument: 'host',
-    isList: true,
-    key: ['directory', 'servers'],
-    help: 'a domain controller, in place of those in DNS',
-  },
+/** Each flag's usage, its key in the file, and its help. `...` marks a list, and a switch has no argument. */
+const TABLE: [usage: string, key: string, help: string][] = [
+  ['listen <host:port>', 'listen', 'where to listen (default: 127.0.0.1:4180)'],
+  ['keytab <file>', 'keytab', 'the keytab (default: KRB5_KTNAME, then /etc/krb5.keytab)'],
+  ['service <name> ...', 'service', "accept only this SPN's tickets"],
+  ['realm <realm> ...', 'realms', "let in only this realm's users"],
+  ['require-pac', 'requirePac', 'refuse a ticket with no Windows logon information'],
+  ['require-group <group> ...', 'requireGroup', "let in only this group's members"],
+  ['require-user <user> ...', 'requireUser', 'let in only this user'],
+  ['send-group <group> ...', 'sendGroups', 'a group for Remote-Groups, in place of the required ones'],
+  ['session', 'session', 'after one sign-in, accept a cookie'],
+  ['redis <url>', 'redis', 'share replay records and sessions with other copies'],
+  ['directory', 'directory', 'read names, addresses and disabled accounts from Active Directory'],
+  ['directory-principal <name>', 'directory.principal', 'the account that reads it'],
+  ['directory-keytab <file>', 'directory.keytab', "that account's keytab, if it is another"],
+  ['directory-server <host> ...', 'directory.servers', 'a domain controller, in place of those in DNS'],
 ];
+
+export const FLAGS = TABLE.map(([usage, key, help]) => {
+  const [name = '', argument, more] = usage.split(' ');
+  return { name, argument, isList: more !== undefined, key: key.split('.'), help };
+});
+type Flag = (typeof FLAGS)[number];
 
 export const variableOf = (flag: string): string =>
   `NEGOTIATE_SSO_${flag.toUpperCase().replaceAll('-', '_')}`;
@@ -138,7 +76,7 @@ export function gatherSettings(flags: ReadonlyMap<string, unknown>, env: NodeJS.
   for (const flag of FLAGS) {
     const value = flags.get(flag.name) ?? fromEnvironment(flag, env);
     if (value === undefined) continue;
-    const [key, inner] = flag.key;
+    const [key = '', inner] = flag.key;
     const earlier = isObject(settings[key]) ? settings[key] : undefined;
     if (inner !== undefined) settings[key] = { ...earlier, [inner]: value };
     // --session and --directory keep the file's options for them.

@@ -42,12 +42,8 @@ export class Connection {
       keepAliveMaxTimeout: MAX_IDLE_MS,
       connect: (_options, callback) => {
         this.#socketForRequest().then(
-          (socket) => {
-            callback(null, socket);
-          },
-          (error: unknown) => {
-            callback(error as Error, null);
-          },
+          (socket) => callback(null, socket),
+          (error: unknown) => callback(error as Error, null),
         );
       },
     });

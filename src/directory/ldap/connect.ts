@@ -57,9 +57,7 @@ export function connectAndBind(
       fail(new Error(`no answer within ${Math.round(performance.now() - started)} ms`));
     };
     signal.addEventListener('abort', giveUp);
-    socket.on('error', fail).on('close', () => {
-      fail(new Error('it closed the connection'));
-    });
+    socket.on('error', fail).on('close', () => fail(new Error('it closed the connection')));
     socket.once('connect', () => {
       let id = 0;
       bind(credential, service, (token) => exchange(socket, ++id, token, ended.signal)).then((layer) => {

@@ -97,8 +97,6 @@ export class Connection {
       else this.close(`no answer to a search within ${Math.round(now - started)} ms`);
     };
     let cancel = ioTimeout(check, silenceMs);
-    return () => {
-      cancel();
-    };
+    return () => cancel();
   }
 }

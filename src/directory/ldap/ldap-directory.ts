@@ -8,8 +8,7 @@ import type { Directory, DirectoryAccount, DirectoryName, NameMatch } from '../d
 import { domainOf } from '../../pac/sid.js';
 import { OutageGuard, PartialOutage, problemOf, waitAtMost } from '../outage.js';
 import { readAccount, readNames, readSidOf, readSimilar, type Place } from './accounts.js';
-import { isNamed, readForest, readOtherDomains } from './forest.js';
-import type { Domain, Forest, Searcher } from './forest.js';
+import { isNamed, readForest, readOtherDomains, type Domain, type Forest, type Searcher } from './forest.js';
 import { Link, type LinkSettings } from './link.js';
 import { NamingDns, domainControllers, globalCatalogues } from './servers.js';
 

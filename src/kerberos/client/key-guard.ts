@@ -43,10 +43,7 @@ export type ProblemListener = (error: unknown) => void;
 export function withoutRepeats(tell: (error: NegotiateError) => void): ProblemListener {
   const throttle = new Throttle(REFUSED_PAUSE_MS);
   return (error) => {
-    if (needsOperator(error))
-      throttle.run(error.message, () => {
-        tell(error);
-      });
+    if (needsOperator(error)) throttle.run(error.message, () => tell(error));
   };
 }
 

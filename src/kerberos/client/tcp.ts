@@ -47,21 +47,13 @@ export function exchangeOverTcp(
       socket.destroy();
       resolve(result);
     };
-    const fail = (problem: string): void => {
-      finish({ problem, sent });
-    };
+    const fail = (problem: string): void => finish({ problem, sent });
     const started = performance.now();
     signal.addEventListener('abort', () => {
       fail(`no answer within ${Math.round(performance.now() - started)} ms`);
     });
-    socket.on('error', (error) => {
-      fail(reasonOf(error));
-    });
-    socket.on('close', () => {
-      fail('it closed the connection');
-    });
-    readFrame(socket, (reply) => {
-      finish({ reply });
-    });
+    socket.on('error', (error) => fail(reasonOf(error)));
+    socket.on('close', () => fail('it closed the connection'));
+    readFrame(socket, (reply) => finish({ reply }));
   });
 }

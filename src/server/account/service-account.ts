@@ -47,12 +47,7 @@ export class ServiceAccount {
   }
 
   dispose(): void {
-    this.#client?.then(
-      (client) => {
-        client.dispose();
-      },
-      () => undefined,
-    );
+    this.#client?.then((client) => client.dispose()).catch(() => undefined);
     this.#client = undefined;
   }
 

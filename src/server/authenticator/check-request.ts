@@ -4,6 +4,7 @@ import { windowsFallback } from '../../gss/spnego/other-mechanisms.js';
 import { decodeBasic, decodeToken, parseAuthorization } from '../../headers/authentication.js';
 import type { ResponseHeaders } from '../http/answer.js';
 import { headerOf, isSecure, type AuthRequest } from '../http/request.js';
+import { withoutTls } from '../password/passwords.js';
 import { isChosen, stopsSingleSignOn } from '../session/browser-choice.js';
 import { asFailure } from '../user/as-failure.js';
 import type { AttemptMethod } from '../user/reporter.js';
@@ -18,7 +19,7 @@ export async function withoutCredentials(
 ): Promise<AuthResult> {
   if (optional) return { outcome: 'anonymous', headers: {} };
   const isStopped = stopsSingleSignOn(choices.choiceIn(request));
-  const headers = isStopped ? {} : await challenges.for(request);
+  const headers = isStopped ? {} : await challenges(request);
   return { outcome: 'challenge', status: 401, headers, midHandshake: false };
 }
 
@@ -34,12 +35,7 @@ function acceptBasic(
   token68: string,
   request: AuthRequest,
 ): Promise<VerifiedUser> {
-  if (!isSecure(request)) {
-    throw new NegotiateError(
-      'BASIC_REQUIRES_TLS',
-      'A password came by HTTP Basic without TLS, and was not checked. If a proxy ends TLS, have the framework trust it (Express: "trust proxy").',
-    );
-  }
+  if (!isSecure(request)) throw withoutTls('by HTTP Basic');
   const { user, password } = decodeBasic(token68);
   return passwords.verify(user, password);
 }
@@ -102,7 +98,7 @@ export async function checkRequest(
     reporter.failed(error, method, started, request);
     // A 403 carries the final token, by which the client verifies the server.
     if (status === 401) delete headers['www-authenticate'];
-    if (status === 401 && !isStopped) Object.assign(headers, await components.challenges.for(request, error));
+    if (status === 401 && !isStopped) Object.assign(headers, await components.challenges(request, error));
     return { outcome: 'rejected', status, error, headers };
   }
 }

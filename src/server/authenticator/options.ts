@@ -1,6 +1,6 @@
 import type { Directory } from '../../directory/directory.js';
 import type { AcceptorOptions } from '../../gss/krb5/acceptor/options.js';
-import type { KdcOptions } from '../../kerberos/client/kdc-network.js';
+import { KDC_OPTION_KEYS, type KdcOptions } from '../../kerberos/client/kdc-network.js';
 import { booleanOption, functionOption } from '../../util/options.js';
 import type { DelegationOptions } from '../delegation/delegation.js';
 import type { DirectoryOptions } from '../directory/settings.js';
@@ -9,7 +9,7 @@ import type { RefusalHook } from '../http/answer.js';
 import type { AuthRequest } from '../http/request.js';
 import type { ChallengeRule } from '../negotiate/challenges.js';
 import type { ChannelBindingOptions } from '../negotiate/tls-binding.js';
-import type { PasswordLimitOptions } from '../password/limit-settings.js';
+import type { PasswordLimitOptions } from '../password/password-limit.js';
 import type { SealedSettings } from '../records/record-policy.js';
 import type { SessionOptions } from '../session/settings.js';
 import type { FailureListener } from '../user/reporter.js';
@@ -72,43 +72,27 @@ export interface AuthenticatorOptions<
   onFailure?: FailureListener<Request> | undefined;
 }
 
-/**
- * How each option bears on a stored sign-in, such as a session. `sealed`: another value cannot open the record.
- * `checked again`: it applies each time that the record is used. A new option does not compile until it is listed here.
- */
-const ROLES: {
-  [Key in keyof AuthenticatorOptions]-?: Key extends keyof SealedSettings
-    ? 'sealed'
-    : 'checked again' | 'none';
-} = {
-  allowRc4: 'sealed',
-  transitRealms: 'sealed',
-  channelBinding: 'sealed',
-  basic: 'sealed',
-  session: 'sealed',
-  keytab: 'checked again',
-  service: 'checked again',
-  realms: 'checked again',
-  requirePac: 'checked again',
-  directory: 'checked again',
-  clockSkewSeconds: 'none',
-  now: 'none',
-  store: 'none',
-  kdc: 'none',
-  krb5Config: 'none',
-  kdcTimeoutMs: 'none',
-  dnsServers: 'none',
-  optional: 'none',
-  unauthorized: 'none',
-  forbidden: 'none',
-  challenge: 'none',
-  loginForm: 'none',
-  passwordLimit: 'none',
-  delegation: 'none',
-  onFailure: 'none',
-};
+/** A stored sign-in, such as a session, opens only under the same values of these. */
+const SEALED = [
+  'allowRc4',
+  'transitRealms',
+  'channelBinding',
+  'basic',
+  'session',
+] satisfies (keyof SealedSettings)[];
+/** These apply again each time that a stored sign-in is used. */
+const CHECKED_AGAIN = ['keytab', 'service', 'realms', 'requirePac', 'directory'] as const;
+/** These have no say in whether a stored sign-in still counts. */
+const OTHERS = [
+  ...(['clockSkewSeconds', 'now', 'store', 'optional', 'unauthorized', 'forbidden', 'challenge'] as const),
+  ...(['loginForm', 'passwordLimit', 'delegation', 'onFailure', ...KDC_OPTION_KEYS] as const),
+];
+const LISTED = [...SEALED, ...CHECKED_AGAIN, ...OTHERS];
 
-export const AUTHENTICATOR_OPTION_KEYS = Object.keys(ROLES);
+/** It does not compile while an option is in none of the lists above. */
+export const AUTHENTICATOR_OPTION_KEYS: keyof AuthenticatorOptions extends (typeof LISTED)[number]
+  ? string[]
+  : never = LISTED;
 
 export function mountSettings(
   options: MountOptions,

@@ -47,9 +47,7 @@ export class Notices {
   outage(thrown: unknown): void {
     const error = asFailure(thrown);
     // Without its numbers, since a message may say how long a server was waited for.
-    this.#outages.run(error.message.replace(/\d+/g, ''), () => {
-      this.#tell(error);
-    });
+    this.#outages.run(error.message.replace(/\d+/g, ''), () => this.#tell(error));
   }
 
   /** Says, for each realm, that its accounts' state cannot be checked. */

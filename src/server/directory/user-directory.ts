@@ -61,9 +61,7 @@ export class UserDirectory {
   /** Looks up those of a rule's names that are not fresh, and tells the operator of wrong ones. It never rejects. */
   async #checkNames(tests: readonly NamedTest[]): Promise<void> {
     const refresh = ({ name }: NamedTest): Promise<void> =>
-      this.#cache.refreshName(name).catch((error: unknown) => {
-        this.#notices.outage(error);
-      });
+      this.#cache.refreshName(name).catch((error: unknown) => this.#notices.outage(error));
     await Promise.all(tests.map(refresh));
     this.#tellOfUnknown(tests);
   }

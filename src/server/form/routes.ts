@@ -12,12 +12,13 @@ import {
 import { isNavigation, isRead } from '../http/client-kind.js';
 import { hidesItsOrigin, hostOf, isCrossSite } from '../http/origin.js';
 import { headerOf, type AuthRequest, type RoutedRequest } from '../http/request.js';
-import { ChoiceCookies, stopsSingleSignOn } from '../session/browser-choice.js';
+import { withoutTls } from '../password/passwords.js';
+import { stopsSingleSignOn, type ChoiceCookies } from '../session/browser-choice.js';
 import { endPassportSession } from '../session/passport-session.js';
-import { Sessions } from '../session/sessions.js';
+import type { Sessions } from '../session/sessions.js';
 import { asFailure } from '../user/as-failure.js';
 import type { Identity } from '../user/identity.js';
-import { Reporter } from '../user/reporter.js';
+import type { Reporter } from '../user/reporter.js';
 import { readForm, type FormFields } from './body.js';
 import { PROBLEM_TEXTS, confirmSignOutPage, type LoginFormState } from './pages.js';
 import { isSafeForPasswords, localPath } from './safety.js';
@@ -100,9 +101,7 @@ export class FormRoutes {
     const next = localPath(fields.next);
     if (!this.#settings.passwords) return plainAnswer(404);
     if (!isSafeForPasswords(request, routed.httpVersion)) {
-      const message =
-        'A password came to the login form without TLS, and was not checked. If a proxy ends TLS, have the framework trust it (Express: "trust proxy").';
-      this.#parts.reporter.refused(new NegotiateError('BASIC_REQUIRES_TLS', message), 'password', request);
+      this.#parts.reporter.refused(withoutTls('to the login form'), 'password', request);
       return this.#page(403, routed, { next, user });
     }
 

@@ -59,13 +59,8 @@ export function followVerdict(
   send: (refusal: Answer) => Promise<void>,
   next: (error?: Error) => void,
 ): void {
-  const fail = (error: unknown): void => {
-    next(asError(error));
-  };
-  const act = (refusal: Verdict): void => {
-    if (refusal === undefined) next();
-    else send(refusal).catch(fail);
-  };
+  const fail = (error: unknown): void => next(asError(error));
+  const act = (refusal: Verdict): void => (refusal === undefined ? next() : void send(refusal).catch(fail));
   if (verdict instanceof Promise) verdict.then(act).catch(fail);
   else act(verdict);
 }

@@ -54,11 +54,8 @@ const has = <Key extends string>(value: unknown, key: Key): value is Record<Key,
 function authenticatorIn(options: unknown): AdapterAccess {
   if (!has(options, 'authenticator') && !has(options, 'forAdapters'))
     return new Authenticator(options as AuthenticatorOptions).forAdapters;
-  checkKeys(
-    options,
-    ['authenticator', 'forAdapters', 'optional', 'unauthorized', 'forbidden'],
-    'options that have an authenticator',
-  );
+  const keys = ['authenticator', 'forAdapters', 'optional', 'unauthorized', 'forbidden'];
+  checkKeys(options, keys, 'options that have an authenticator');
   const authenticator = has(options, 'authenticator') ? options.authenticator : options;
   if (has(authenticator, 'forAdapters') && has(authenticator.forAdapters, 'authenticate'))
     return authenticator.forAdapters as AdapterAccess;

@@ -14,31 +14,19 @@ export type ChallengeRule<Request extends AuthRequest = AuthRequest> = (
 
 const BASIC = 'Basic realm="Kerberos", charset="UTF-8"';
 
-/** Chooses the schemes that a 401 offers. */
-export class Challenges {
-  readonly #rule: ChallengeRule | undefined;
-  readonly #basic: boolean;
-  readonly #warn = warningOnce('The challenge option of negotiate-sso threw, so the challenge was sent');
+/** Returns the headers that offer a 401's schemes. */
+export type Challenges = (request: AuthRequest, failure?: NegotiateError) => Promise<ResponseHeaders>;
 
-  constructor(rule: ChallengeRule | undefined, basic: boolean) {
-    this.#rule = rule;
-    this.#basic = basic;
-  }
-
-  async for(request: AuthRequest, failure?: NegotiateError): Promise<ResponseHeaders> {
-    const asksForNegotiate = await this.#asksForNegotiate(request, failure);
-    if (this.#basic && isSecure(request))
-      return { 'www-authenticate': asksForNegotiate ? ['Negotiate', BASIC] : BASIC };
-    return asksForNegotiate ? { 'www-authenticate': 'Negotiate' } : {};
-  }
-
-  async #asksForNegotiate(request: AuthRequest, failure: NegotiateError | undefined): Promise<boolean> {
-    if (this.#rule === undefined) return true;
+export function challengesOf(rule: ChallengeRule = () => true, basic: boolean): Challenges {
+  const warn = warningOnce('The challenge option of negotiate-sso threw, so the challenge was sent');
+  return async (request, failure): Promise<ResponseHeaders> => {
+    let asks = true;
     try {
-      return await this.#rule(request, failure);
+      asks = await rule(request, failure);
     } catch (thrown) {
-      this.#warn(thrown);
-      return true;
+      warn(thrown);
     }
-  }
+    if (basic && isSecure(request)) return { 'www-authenticate': asks ? ['Negotiate', BASIC] : BASIC };
+    return asks ? { 'www-authenticate': 'Negotiate' } : {};
+  };
 }

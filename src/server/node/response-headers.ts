@@ -24,11 +24,8 @@ const isNodeResponse = (target: object): target is NodeHeaders =>
 export const asksForPrivate = (headers: ResponseHeaders): boolean => headers['cache-control'] === 'private';
 
 function append(target: HeaderTarget, name: string, ours: string | string[]): void {
-  const present = target.getHeader(name);
-  target.setHeader(
-    name,
-    present === undefined ? ours : [...new Set([...valuesOf(present), ...valuesOf(ours)])],
-  );
+  const present = valuesOf(target.getHeader(name));
+  target.setHeader(name, present.length === 0 ? ours : [...new Set([...present, ...valuesOf(ours)])]);
 }
 
 /** Adds all but `Cache-Control`: static file servers leave their `max-age` out where that is already set. */

@@ -25,9 +25,7 @@ export function refuseUpgrade(socket: Duplex, status: number, headers: ResponseH
     'content-length: 0',
   ];
   const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref();
-  socket.once('close', () => {
-    clearTimeout(timer);
-  });
+  socket.once('close', () => clearTimeout(timer));
   surviveReset(socket);
   socket.resume().end(`${head.join('\r\n')}\r\n\r\n`);
 }

@@ -5,6 +5,14 @@ import { realmsOf, signInWithPassword, type PasswordSettings } from './sign-in.j
 /** Anyone can start a check, and each holds a socket and may derive a key. */
 const MAX_CHECKS_AT_ONCE = 256;
 
+export function withoutTls(how: string): NegotiateError {
+  const fix = 'If a proxy ends TLS, have the framework trust it (Express: "trust proxy").';
+  return new NegotiateError(
+    'BASIC_REQUIRES_TLS',
+    `A password came ${how} without TLS, and was not checked. ${fix}`,
+  );
+}
+
 /** Checks passwords against the KDC. */
 export class Passwords {
   readonly #settings: PasswordSettings;

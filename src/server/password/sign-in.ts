@@ -1,20 +1,22 @@
+import { allowedEncryptionTypes } from '../../crypto/registry.js';
 import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import type { Established } from '../../gss/core/mechanism.js';
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import { kerberosMechanism } from '../../gss/krb5/mechanism.js';
+import { askForKeyRecipes } from '../../kerberos/client/as-exchange.js';
+import type { ClientEnvironment } from '../../kerberos/client/exchange.js';
 import type { KdcNetwork } from '../../kerberos/client/kdc-network.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
 import { clientFromPassword } from '../../kerberos/client/sign-in.js';
 import { TicketFlag } from '../../kerberos/constants.js';
 import { copyHeldTicket } from '../../kerberos/held-ticket.js';
-import { checkNameText, quotePrincipal, type Principal } from '../../kerberos/principal.js';
+import { checkNameText, formatPrincipal, quotePrincipal, type Principal } from '../../kerberos/principal.js';
 import { tryEachSpelling } from '../../kerberos/spellings.js';
 import { clip } from '../../util/text.js';
 import { ownServices } from '../account/account-name.js';
 import { keptTo, namedRealms, type NamedRealms } from '../account/realms.js';
 import { parseUserName } from '../account/user-name.js';
 import { verifiedUserOf, type VerifiedUser } from '../user/verified-user.js';
-import { identifyAccount } from './identify-account.js';
 import type { PasswordLimit } from './password-limit.js';
 
 export interface PasswordSettings {
@@ -24,6 +26,22 @@ export interface PasswordSettings {
   readonly realms: readonly string[] | undefined;
   readonly keepDelegation: boolean;
   readonly limit: PasswordLimit | undefined;
+}
+
+/**
+ * Asks the KDC which account a name means, without sending a password. The answer is the salt of the account's key,
+ * which is the same for `alice`, `ALICE`, an alias and a user principal name. An invented name throws.
+ */
+async function identifyAccount(
+  environment: ClientEnvironment,
+  name: Principal,
+): Promise<{ id: string; label: string }> {
+  const enctypes = allowedEncryptionTypes(environment.allowRc4).map(({ id }) => id);
+  const recipes = await askForKeyRecipes(environment, name, enctypes);
+  const salt = recipes.find((recipe) => (recipe.salt?.length ?? 0) > 0)?.salt;
+  // RC4 keys have no salt. Active Directory ignores accents and letter case in names.
+  const folded = formatPrincipal(name).normalize('NFKD').replace(/\p{M}/gu, '').toUpperCase();
+  return { id: salt ? `salt ${salt.toString('hex')}` : `name ${folded}`, label: quotePrincipal(name) };
 }
 
 async function tokenForOwnService(
@@ -46,6 +64,8 @@ async function tokenForOwnService(
   return undefined;
 }
 
+const KEY_FAILURES = ['WRONG_SPN', 'MISSING_ENCTYPE', 'STALE_KEYTAB', 'STALE_TICKET', 'WRONG_KEY'] as const;
+
 /** A KDC that merely knows the password proves nothing: only the real one can issue a ticket that our keytab decrypts. */
 async function acceptOwnToken(
   acceptor: Acceptor,
@@ -58,19 +78,7 @@ async function acceptOwnToken(
       throw new NegotiateError('INTERNAL_ERROR', 'A one-token exchange did not end.');
     return established;
   } catch (error) {
-    if (
-      !hasCode(
-        error,
-        'WRONG_SPN',
-        'MISSING_ENCTYPE',
-        'STALE_KEYTAB',
-        'STALE_TICKET',
-        'WRONG_KEY',
-        'AUTHENTICATOR_INVALID',
-        'CLIENT_MISMATCH',
-      )
-    )
-      throw error;
+    if (!hasCode(error, ...KEY_FAILURES, 'AUTHENTICATOR_INVALID', 'CLIENT_MISMATCH')) throw error;
     throw new NegotiateError(
       'KDC_NOT_TRUSTED',
       `A KDC accepted the password of ${quotePrincipal(user)}, but could not prove that it is the real KDC: it is spoofed, or the keytab is wrong. ${error.message}`,
@@ -100,11 +108,8 @@ export async function signInWithPassword(
     return { name: typed, client: await checked };
   });
   try {
-    const context = await acceptOwnToken(
-      acceptor,
-      await tokenForOwnService(client, services),
-      name.principal,
-    );
+    const token = await tokenForOwnService(client, services);
+    const context = await acceptOwnToken(acceptor, token, name.principal);
     const verified = verifiedUserOf(context, 'password', keepDelegation);
     context.dispose();
     if (!name.fits(verified.identity)) {

@@ -93,14 +93,8 @@ export class SealedRecords {
 
   /** The service's name counts too: aliases share a key, and `service` may allow only one of them. */
   #keyFor(kind: RecordKind, id: string, { key, principal }: ServiceKey): Buffer {
-    const context = JSON.stringify([
-      'negotiate-sso record',
-      VERSION,
-      kind,
-      id,
-      formatPrincipal(principal),
-      this.#policy,
-    ]);
+    const service = formatPrincipal(principal);
+    const context = JSON.stringify(['negotiate-sso record', VERSION, kind, id, service, this.#policy]);
     return hmac('sha256', key.bytes, [Buffer.from(context)]);
   }
 }

@@ -27,11 +27,8 @@ interface Cache {
 
 function bytesOf({ sealed, verified }: CachedSession): number {
   const { name, realm, localName, service, windows } = verified.identity;
-  const textBytes = [sealed, name, realm, localName, service].reduce(
-    (sum, text) => sum + bytesOfText(text),
-    0,
-  );
-  return ENTRY_OVERHEAD_BYTES + textBytes + bytesOfAccount(windows);
+  const texts = [sealed, name, realm, localName, service];
+  return texts.reduce((sum, text) => sum + bytesOfText(text), ENTRY_OVERHEAD_BYTES + bytesOfAccount(windows));
 }
 
 /**

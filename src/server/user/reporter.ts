@@ -74,9 +74,7 @@ export class Reporter {
 
   constructor(listener: FailureListener | undefined) {
     const tell = harmlessListener('onFailure', listener ?? throttledLog());
-    this.tell = (error, request) => {
-      tell(error, request);
-    };
+    this.tell = (error, request) => tell(error, request);
   }
 
   /** The time that an attempt starts, if anyone will ask how long it took. */

@@ -45,13 +45,9 @@ function keptFrom(
       'The mechanism set no acceptedTicket on its context, which a sign-in over HTTP needs.',
     );
   const { serviceKey, ticket, forwardedTgt } = acceptedTicket;
+  const delegation = { user: details.initiator.principal, evidence: ticket, tgt: forwardedTgt };
   if (!keepDelegation) forwardedTgt?.key.dispose();
-  return {
-    serviceKey,
-    delegation: keepDelegation
-      ? { user: details.initiator.principal, evidence: ticket, tgt: forwardedTgt }
-      : undefined,
-  };
+  return { serviceKey, delegation: keepDelegation ? delegation : undefined };
 }
 
 export function verifiedUserOf(
