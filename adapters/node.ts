@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
+import { plainAnswer, type Answer } from '../src/server/http/answer.js';
 import type { NodeAuthRequest } from '../src/server/http/request.js';
 import { checkAccess } from '../src/server/mount/check-access.js';
 import { Mount, identityIn, type AdapterOptions } from '../src/server/mount/mount.js';
@@ -10,6 +11,7 @@ import { applyHeaders } from '../src/server/node/response-headers.js';
 import { sendAnswer, type NodeResponse } from '../src/server/node/send-answer.js';
 import { refuseUpgrade, surviveReset, upgradeHeaderLines } from '../src/server/node/upgrade.js';
 import type { Identity } from '../src/server/user/identity.js';
+import { warningOnce } from '../src/util/listener.js';
 
 export type { NodeRequest, NodeResponse };
 
@@ -50,6 +52,30 @@ function authRequestOf(req: NodeRequest & { secure?: boolean; ip?: string }): No
 }
 
 /**
+ * A server's own listener has nobody to catch an error, so one would end the process. The response may also have been
+ * sent while we waited, as by a time-out.
+ */
+function answering(
+  check: (req: NodeRequest, res: NodeResponse) => Promise<Admitted | Answer>,
+): (req: NodeRequest, res: NodeResponse) => Promise<Admitted | undefined> {
+  const warn = warningOnce(
+    'A page or a hook that was given to negotiate-sso threw, so the request got a 500',
+  );
+  return async (req, res) => {
+    try {
+      const step = await check(req, res);
+      if (!('status' in step)) return step;
+      await sendAnswer(req, res, step);
+    } catch (thrown) {
+      warn(thrown);
+      if (!res.headersSent) await sendAnswer(req, res, plainAnswer(500));
+      else if (!res.writableEnded) res.destroy();
+    }
+    return undefined;
+  };
+}
+
+/**
  * Creates a guard that signs users in with Kerberos, for node:http, node:https and node:http2 servers. Behind a proxy
  * that ends TLS, set `req.secure` and `req.ip` before you call it.
  *
@@ -69,12 +95,13 @@ function authRequestOf(req: NodeRequest & { secure?: boolean; ip?: string }): No
 export function negotiate(options: NegotiateOptions = {}): NodeGuard {
   const mount = new Mount(options);
 
-  const guard = async (req: NodeRequest, res: NodeResponse): Promise<Admitted | undefined> => {
+  const guard = answering(async (req, res) => {
     const step = await mount.handle(req, routeNodeRequest(req, authRequestOf(req)));
-    if ('status' in step) return sendAnswer(req, res, step).then(() => undefined);
+    if ('status' in step) return step;
+    if (res.headersSent) return plainAnswer(503);
     applyHeaders(res, step.headers);
     return { identity: identityIn(step) };
-  };
+  });
 
   const upgrade: NodeGuard['upgrade'] = async (req, socket) => {
     surviveReset(socket);
@@ -89,11 +116,10 @@ export function negotiate(options: NegotiateOptions = {}): NodeGuard {
 }
 
 function guardBy(rule: Rule): NodeGuard {
-  const guard = async (req: NodeRequest, res: NodeResponse): Promise<Admitted | undefined> => {
+  const guard = answering(async (req) => {
     const identity = visitOf(req)?.identity;
-    const refusal = await checkAccess(rule, visitOf(req), identity);
-    return refusal === undefined ? { identity } : sendAnswer(req, res, refusal).then(() => undefined);
-  };
+    return (await checkAccess(rule, visitOf(req), identity)) ?? { identity };
+  });
 
   const upgrade: NodeGuard['upgrade'] = async (req, socket) => {
     surviveReset(socket);

@@ -90,14 +90,26 @@ describe('two apps on one host', () => {
     }
   });
 
-  it.each([{ store: new MemoryStore() }, { session: { name: 'shop' } }])(
-    'two authenticators that share %j are one app',
-    async (shared) => {
-      const [browser, withForm] = [alicesBrowser(), await start({ ...FORM, ...shared })];
-      await browser.visit(`${withForm.url}/logout`, POST);
-      expect((await browser.visit((await start(shared)).url)).status).toBe(401);
-    },
-  );
+  const store = new MemoryStore();
+  it.each([
+    [{ store }, { store }],
+    [{ store, session: { name: 'pages' } }, { store }],
+    [
+      { store, session: { name: 'pages' } },
+      { store, session: { name: 'api' } },
+    ],
+    ...['shop', 'negotiate-sso'].map((name) => [{ session: { name } }, { session: { name } }]),
+  ])('two authenticators are one app with %j and %j', async (ofForm, ofApi) => {
+    const [browser, withForm, api] = [
+      alicesBrowser(),
+      await start({ ...FORM, ...ofForm }),
+      await start(ofApi),
+    ];
+    await browser.visit(`${withForm.url}/logout`, POST);
+    expect((await browser.visit(api.url)).status).toBe(401);
+    await browser.visit(`${withForm.url}/login`, BOB);
+    expect((await browser.visit(api.url)).user).not.toBe('alice');
+  });
 
   it("a form does not undo the other's sign-out, whose refusals are logged", async () => {
     const [browser, withForm, other] = [alicesBrowser(), await start(FORM), await start()];
@@ -140,6 +152,10 @@ describe("Passport's own session", () => {
         appendHeaders(res, await auth.signOut(req, { staySignedOut: true }));
         res.json({});
       })
+      .post('/in', async (req, res) => {
+        appendHeaders(res, await auth.startSession(await auth.verifyPassword('bob', 'password'), req));
+        res.json({});
+      })
       .use(passport.authenticate('negotiate'), showUser);
     const [{ url }, browser] = [await serve(app), alicesBrowser()];
     await browser.visit(url);
@@ -149,6 +165,7 @@ describe("Passport's own session", () => {
 
   it.each([
     ['/out', POST, {}],
+    ['/in', POST, { session: true }],
     ['/login', { form: { ...BOB.form, next: '/me' } }, FORM],
     ['/login/ticket', { form: { next: '/me' } }, FORM],
   ])('ends at %s', async (path, form, options) => {

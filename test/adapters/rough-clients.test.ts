@@ -7,8 +7,10 @@ import { promisify } from 'node:util';
 import fc from 'fast-check';
 import helmet from 'helmet';
 import morgan from 'morgan';
+import { negotiate } from 'negotiate-sso/node';
 import { createTestRealm } from 'negotiate-sso/testing';
-import { afterAll, expect, it, onTestFinished } from 'vitest';
+import request from 'supertest';
+import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { APPS } from '../support/apps.js';
 import { serve } from '../support/http.js';
 import { until } from '../support/processes.js';
@@ -106,4 +108,47 @@ it.each(APPS)('$name survives rough clients, and leaves nothing open', async ({ 
   await until(() => responses.every(({ res, isHandled }) => res.writableEnded || isHandled));
   expect(responses.filter(({ req, res }) => res.statusCode >= 500 || req.socket === null)).toEqual([]);
   expect([[...seen].sort(), problems]).toEqual([expect.arrayContaining([200, 303, 401, 403, 413]), []]);
+});
+
+describe("the node:http guard, in the manual's listener with no catch", () => {
+  async function start(options, before = (_res) => {}) {
+    const guard = negotiate({ keytab: realm.keytab, session: true, onFailure() {}, ...options });
+    const outcomes = [];
+    const served = await serve((req, res) => {
+      before(res);
+      guard(req, res).then(
+        (admitted) => outcomes.push(admitted),
+        (error) => outcomes.push(error),
+      );
+    });
+    return { client: request(served.url), outcomes };
+  }
+
+  it('returns nothing when a time-out has answered meanwhile', async () => {
+    const { client, outcomes } = await start({ loginForm: true }, (res) =>
+      queueMicrotask(() => res.writeHead(503).end()),
+    );
+    await client.post('/login/ticket').expect(503);
+    await client
+      .get('/')
+      .set('authorization', await realm.authorization('alice'))
+      .expect(503);
+    await until(() => outcomes.length === 2);
+    expect(outcomes).toEqual([undefined, undefined]);
+  });
+
+  const throws = () => decodeURIComponent('%');
+  it.each([{ loginForm: { page: throws } }, { unauthorized: throws }])(
+    'answers 500 for a hook that throws, case %#',
+    async (options) => {
+      const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+      onTestFinished(() => warn.mockRestore());
+      const { client, outcomes } = await start(options);
+      await client.get('/').expect(500);
+      expect([outcomes, warn.mock.calls.at(-1)[0]]).toEqual([
+        [undefined],
+        expect.stringContaining('URI malformed'),
+      ]);
+    },
+  );
 });

@@ -83,6 +83,7 @@ const EDITS = {
   set: 'auth_request_set $mine $upstream_status;',
   error: 'error_page 403 502 /files/index.html;',
   upload: 'client_max_body_size 3m;',
+  cache: 'proxy_cache pages; proxy_ignore_headers Set-Cookie;',
   public: 'auth_request off; proxy_set_header X-Real-IP $remote_addr;',
 };
 
@@ -127,14 +128,14 @@ describeWith(
       const lax = `server { listen 127.0.0.1:${ports.nginx} default_server; underscores_in_headers on; return 421; }`;
       writeFileSync(
         folder.file('nginx.conf'),
-        `${main} http { access_log off; ${temporary.join(' ')}\n${site} ${lax} }`,
+        `${main} http { access_log off; proxy_cache_path ${folder.file('cache')} keys_zone=pages:1m; ${temporary.join(' ')}\n${site} ${lax} }`,
       );
       return start('nginx', ['-e', 'stderr', '-c', folder.file('nginx.conf')]);
     }
 
     function startCaddy(appAddress: string) {
       const site = example('Caddyfile', {
-        ':8080 {': `:${ports.caddy} {\nbind 127.0.0.1`,
+        ':8080 {': `:${ports.caddy} {\nbind 127.0.0.1\nhandle /outside/* {\nreverse_proxy ${appAddress}\n}`,
         '127.0.0.1:4180': addresses.join(' '),
         '127.0.0.1:8000': appAddress,
       });
@@ -479,6 +480,16 @@ describeWith(
       const cookie = cookieHeader(headers['set-cookie']);
       const authorization = `Basic ${btoa('alice@CORP.TEST:x')}`;
       expect((await visit(ports.nginx, '/uwsgi/', { cookie, authorization })).status).toBe(401);
+    });
+
+    it("shares no page through nginx's own cache", async () => {
+      for (const user of ['alice', 'bob'])
+        expect((await visit(ports.nginx, '/cache/', await as(user))).body).toContain(`"${user}@CORP.TEST"`);
+    });
+
+    it("lets no client name a user in a handle block outside Caddy's route", async () => {
+      const { status, body } = await visit(ports.caddy, '/outside/', { 'Remote-User': 'forged' });
+      expect([status, body.includes('forged')]).toEqual([200, false]);
     });
 
     it('keeps a page from caches in a location with its own add_header', async () => {

@@ -94,7 +94,10 @@ export class Authenticator {
     const { sessions, admission, choices } = this.#components;
     if (sessions === undefined) throw new TypeError('startSession needs the session option.');
     const headers: ResponseHeaders = {};
-    await sessions.start(admission.userOf(identity), request, headers);
+    const user = admission.userOf(identity);
+    const earlier = (request as { identity?: Identity }).identity;
+    if (earlier !== undefined && earlier.id !== identity.id) await endPassportSession(request);
+    await sessions.start(user, request, headers);
     if (identity.method === 'password') choices.choosePassword(request, headers, identity);
     else if (choices.choiceIn(request) !== undefined) choices.chooseSingleSignOn(request, headers);
     return headers;

@@ -15,6 +15,8 @@ export async function sendAnswer(request: object, response: NodeResponse, answer
     refuseUpgrade(socket, answer.status < 400 ? 401 : answer.status, answer.headers);
     return;
   }
+  // A time-out of the app's has answered meanwhile.
+  if (response.headersSent) return;
   applyHeaders(response, answer.headers);
   response.statusCode = answer.status;
   if (answer.hook !== undefined) {

@@ -23,7 +23,7 @@ export interface Choice {
 }
 
 /** An authenticator that shares a form's store object is part of the same app. */
-const storesOfForms = new WeakSet<Store>();
+const formsByStore = new WeakMap<Store, ChoiceCookies>();
 
 const digestOf = ({ id }: Identity): string => hash('sha256', id, 'base64url').slice(0, 22);
 
@@ -43,6 +43,7 @@ export class ChoiceCookies {
   readonly #choiceName: string;
   readonly #scope: CookieScope;
   readonly #hasForm: boolean;
+  readonly #isNamed: boolean;
   readonly #store: Store;
 
   constructor(session: SessionSettings | undefined, hasForm: boolean, store: Store) {
@@ -53,16 +54,17 @@ export class ChoiceCookies {
     this.#scope = { path: '/', ...session?.scope, sameSite };
     this.#hasForm = hasForm;
     this.#store = store;
-    if (hasForm) storesOfForms.add(store);
+    this.#isNamed = session?.isNamed === true;
+    if (hasForm) formsByStore.set(store, this);
   }
 
   /** The choice that binds this authenticator. One that shares a cookie name of the app's own is part of that app. */
   choiceIn(request: AuthRequest): Choice | undefined {
     const choice = this.#read(request);
-    if (choice?.reach !== 'form') return choice;
-    return storesOfForms.has(this.#store) || this.#signedOutName !== DEFAULT_SIGNED_OUT_NAME
-      ? choice
-      : undefined;
+    if (this.#hasForm || (stopsSingleSignOn(choice) && (this.#isNamed || choice?.reach === 'all')))
+      return choice;
+    const form = formsByStore.get(this.#store);
+    return (form && form.#read(request)) ?? (choice?.reach === 'user' ? choice : undefined);
   }
 
   signOut(request: AuthRequest, headers: ResponseHeaders): void {

@@ -23,6 +23,8 @@ export interface SessionOptions {
 export interface SessionSettings {
   readonly name: string;
   readonly signedOutName: string;
+  /** Whether the app chose one of the names. */
+  readonly isNamed: boolean;
   readonly maxAgeMs: number;
   readonly scope: CookieScope;
 }
@@ -66,6 +68,7 @@ export function sessionSettings(option: boolean | SessionOptions | undefined): S
   const settings = {
     name,
     signedOutName,
+    isNamed: (options.name ?? options.signedOutName) !== undefined,
     maxAgeMs:
       1000 *
       numberOption(options.maxAgeSeconds, 'session.maxAgeSeconds', {
