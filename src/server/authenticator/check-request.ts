@@ -4,6 +4,7 @@ import { windowsFallback } from '../../gss/spnego/other-mechanisms.js';
 import { decodeBasic, decodeToken, parseAuthorization } from '../../headers/authentication.js';
 import type { ResponseHeaders } from '../http/answer.js';
 import { headerOf, isSecure, type AuthRequest } from '../http/request.js';
+import { withoutTls } from '../password/passwords.js';
 import { isChosen, stopsSingleSignOn, type Choice } from '../session/browser-choice.js';
 import { revokeSessionsOf } from '../session/revocations.js';
 import { asFailure } from '../user/as-failure.js';
@@ -20,7 +21,7 @@ export async function withoutCredentials(
 ): Promise<AuthResult> {
   if (optional) return { outcome: 'anonymous', headers: {} };
   const isStopped = stopsSingleSignOn(choices.choiceIn(request));
-  const headers = isStopped ? {} : await challenges.for(request);
+  const headers = isStopped ? {} : await challenges(request);
   return { outcome: 'challenge', status: 401, headers, midHandshake: false };
 }
 
@@ -37,12 +38,7 @@ function acceptBasic(
   request: AuthRequest,
   attempt: Attempt,
 ): Promise<VerifiedUser> {
-  if (!isSecure(request)) {
-    throw new NegotiateError(
-      'BASIC_REQUIRES_TLS',
-      'A password came by HTTP Basic without TLS, and was not checked. If a proxy ends TLS, have the framework trust it (Express: "trust proxy").',
-    );
-  }
+  if (!isSecure(request)) throw withoutTls('by HTTP Basic');
   const { user, password } = decodeBasic(token68);
   attempt.user = user;
   return passwords.verify(user, password);
@@ -73,7 +69,11 @@ async function identityOfSession(
   const isSignedOut = choice !== undefined && choice.user === undefined;
   const { session, isRevoked } = (isSignedOut ? undefined : await sessions?.find(request)) ?? {};
   // A late response can set the cookie of an earlier user.
-  if (session === undefined || !admission.allowsRealmOf(session.user) || !isChosen(choice, session.user.identity))
+  if (
+    session === undefined ||
+    !admission.allowsRealmOf(session.user) ||
+    !isChosen(choice, session.user.identity)
+  )
     return undefined;
   if (isRevoked) {
     // While the account is disabled, the answer says so, and does not ask for a sign-in that would fail.
@@ -144,7 +144,7 @@ export async function checkRequest(
     reporter.failed(error, attempt);
     // A 403 carries the final token, by which the client verifies the server.
     if (status === 401) delete headers['www-authenticate'];
-    if (status === 401 && !isStopped) Object.assign(headers, await components.challenges.for(request, error));
+    if (status === 401 && !isStopped) Object.assign(headers, await components.challenges(request, error));
     return { outcome: 'rejected', status, error, headers };
   }
 }

@@ -27,6 +27,8 @@ export interface SessionOptions {
 export interface SessionSettings {
   readonly name: string;
   readonly signedOutName: string;
+  /** Whether the app chose one of the names. */
+  readonly isNamed: boolean;
   readonly maxAgeMs: number;
   readonly idleMs: number | undefined;
   readonly isPersistent: boolean;
@@ -83,6 +85,7 @@ export function sessionSettings(option: boolean | SessionOptions | undefined): S
   const settings = {
     name,
     signedOutName,
+    isNamed: (options.name ?? options.signedOutName) !== undefined,
     maxAgeMs: 1000 * numberOption(options.maxAgeSeconds, 'session.maxAgeSeconds', SECONDS),
     idleMs:
       idleSeconds === undefined

@@ -76,9 +76,7 @@ export class Reporter {
 
   constructor(listener: FailureListener | undefined) {
     const tell = harmlessListener('onFailure', listener ?? throttledLog());
-    this.tell = (error, request) => {
-      tell(error, request);
-    };
+    this.tell = (error, request) => tell(error, request);
   }
 
   start(method: AttemptMethod, request: AuthRequest | undefined, user?: unknown): Attempt {
