@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
+import { groupRule, userRule, type Rule } from '../src/server/authenticator/rules.js';
 import { checkAccess, followVerdict } from '../src/server/mount/check-access.js';
 import { Mount, identityIn, type AdapterOptions } from '../src/server/mount/mount.js';
-import { groupRule, userRule, type Rule } from '../src/server/mount/rules.js';
 import { visitOf } from '../src/server/mount/visit.js';
 import { routeNodeRequest } from '../src/server/node/request.js';
 import { applyHeaders } from '../src/server/node/response-headers.js';

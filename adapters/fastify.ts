@@ -6,11 +6,11 @@ import type {
   HookHandlerDoneFunction,
 } from 'fastify';
 import { asError } from '../src/errors/negotiate-error.js';
+import { groupRule, userRule, type Rule } from '../src/server/authenticator/rules.js';
 import type { Answer, ResponseHeaders } from '../src/server/http/answer.js';
 import type { NodeAuthRequest } from '../src/server/http/request.js';
 import { checkAccess, followVerdict } from '../src/server/mount/check-access.js';
 import { Mount, identityIn, type AdapterOptions } from '../src/server/mount/mount.js';
-import { groupRule, userRule, type Rule } from '../src/server/mount/rules.js';
 import { visitOf } from '../src/server/mount/visit.js';
 import { nodeAuthRequest, routeNodeRequest } from '../src/server/node/request.js';
 import { applyHeaders } from '../src/server/node/response-headers.js';

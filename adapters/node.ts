@@ -1,10 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
+import { INNER_HEADER } from '../src/server/authenticator/inner-requests.js';
+import { groupRule, userRule, type Rule } from '../src/server/authenticator/rules.js';
 import { plainAnswer, type Answer } from '../src/server/http/answer.js';
 import type { NodeAuthRequest } from '../src/server/http/request.js';
 import { checkAccess } from '../src/server/mount/check-access.js';
 import { Mount, identityIn, type AdapterOptions } from '../src/server/mount/mount.js';
-import { groupRule, userRule, type Rule } from '../src/server/mount/rules.js';
 import { visitOf } from '../src/server/mount/visit.js';
 import { nodeAuthRequest, routeNodeRequest, type NodeRequest } from '../src/server/node/request.js';
 import { applyHeaders } from '../src/server/node/response-headers.js';
@@ -96,10 +97,13 @@ export function negotiate(options: NegotiateOptions = {}): NodeGuard {
   const mount = new Mount(options);
 
   const guard = answering(async (req, res) => {
-    const step = await mount.handle(req, routeNodeRequest(req, authRequestOf(req)));
+    const routed = routeNodeRequest(req, authRequestOf(req));
+    const step = await mount.handle(req, routed);
     if ('status' in step) return step;
     if (res.headersSent) return plainAnswer(503);
     applyHeaders(res, step.headers);
+    const secret = mount.secretFor(routed, step, res);
+    if (secret !== undefined) req.headers[INNER_HEADER] = secret;
     return { identity: identityIn(step) };
   });
 

@@ -29,8 +29,8 @@ export function routedKoaRequest(ctx: KoaContext): RoutedRequest {
 /** Koa clears every header before it answers an error. Putting ours on the error could leak them, if it is reused. */
 export function addKoaHeaders({ res }: KoaContext, headers: ResponseHeaders): void {
   applyHeaders(res, headers);
-  if ('set-cookie' in headers || 'www-authenticate' in headers)
-    beforeHeaders(res, () => appendAllButCaching(res, headers));
+  const { 'www-authenticate': token } = headers;
+  if (token !== undefined) beforeHeaders(res, () => appendAllButCaching(res, { 'www-authenticate': token }));
 }
 
 export async function sendKoaAnswer(ctx: KoaContext, answer: Answer): Promise<void> {

@@ -1,8 +1,8 @@
 import type { Middleware, ParameterizedContext } from 'koa';
+import { groupRule, userRule, type Rule } from '../../src/server/authenticator/rules.js';
 import type { NodeAuthRequest } from '../../src/server/http/request.js';
 import { checkAccess } from '../../src/server/mount/check-access.js';
 import { Mount, identityIn, type AdapterOptions } from '../../src/server/mount/mount.js';
-import { groupRule, userRule, type Rule } from '../../src/server/mount/rules.js';
 import { visitOf } from '../../src/server/mount/visit.js';
 import type { Identity } from '../../src/server/user/identity.js';
 import { addKoaHeaders, routedKoaRequest, sendKoaAnswer } from './context.js';

@@ -1,9 +1,10 @@
 import { NegotiateError } from '../../src/errors/negotiate-error.js';
 import { createAuthenticator, type Authenticator } from '../../src/server/authenticator/authenticator.js';
+import { INNER_HEADER } from '../../src/server/authenticator/inner-requests.js';
 import type { AuthenticatorOptions } from '../../src/server/authenticator/options.js';
+import { groupRule, userRule, type Rule } from '../../src/server/authenticator/rules.js';
 import { checkAccess } from '../../src/server/mount/check-access.js';
 import { Mount, identityIn } from '../../src/server/mount/mount.js';
-import { groupRule, userRule, type Rule } from '../../src/server/mount/rules.js';
 import { visitOf } from '../../src/server/mount/visit.js';
 import { keepNodeResponsePrivate } from '../../src/server/node/keep-private.js';
 import type { Identity } from '../../src/server/user/identity.js';
@@ -54,12 +55,18 @@ interface Started {
   readonly mount: Mount;
 }
 
-function start(options: NegotiateOptions): Started {
+function start(options: NegotiateOptions, basePath?: string): Started {
   const authenticator = 'forAdapters' in options ? options : options.authenticator;
   if (authenticator !== undefined)
     return { authenticator, mount: new Mount(options, { joinsHeaders: true, cachesPublicly: true }) };
-  const { store = processStore() } = options as AuthenticatorOptions;
-  return start(createAuthenticator(withPrototypeOf(options, { ...options, store }) as AuthenticatorOptions));
+  const { store = processStore(), loginForm: form } = options as AuthenticatorOptions;
+  const loginForm =
+    basePath && (form === true || typeof form === 'object')
+      ? { basePath, ...(form === true ? {} : form) }
+      : form;
+  return start(
+    createAuthenticator(withPrototypeOf(options, { ...options, store, loginForm }) as AuthenticatorOptions),
+  );
 }
 
 /**
@@ -82,21 +89,24 @@ export function negotiate<NextRequest extends Request = Request>(
   functionOption(handler, 'The second argument of negotiate');
   watchRequests();
   let starting: Promise<Started> | undefined;
-  const startOnce = async (): Promise<Started> =>
-    start(await (typeof options === 'function' ? options() : options));
+  const startOnce = async ({ nextUrl }: Request & { nextUrl?: { basePath?: string } }): Promise<Started> =>
+    start(await (typeof options === 'function' ? options() : options), nextUrl?.basePath);
 
   return async (request) => {
     // A keytab or a store that was not there yet is tried again at the next request.
-    const { authenticator, mount } = await (starting ??= startOnce()).catch((error: unknown) => {
+    const { authenticator, mount } = await (starting ??= startOnce(request)).catch((error: unknown) => {
       starting = undefined;
       throw error;
     });
     if (!('ip' in request)) Object.assign(request, { ip: addressIn(request.headers) });
-    const step = await mount.handle(request, routeWebRequest(request));
+    const routed = routeWebRequest(request);
+    const step = await mount.handle(request, routed);
     if ('status' in step) return forNext(request, await responseFor(request, step));
 
     const visit = visitOf(request);
     const nodeResponse = visit && handOver(request.headers, { visit, authenticator });
+    const secret = mount.secretFor(routed, step, nodeResponse);
+    if (secret !== undefined) request.headers.set(INNER_HEADER, secret);
     const { 'cache-control': isPrivate, ...others } = step.headers;
     if (isPrivate && nodeResponse) keepNodeResponsePrivate(nodeResponse);
     const response = (await handler?.(request, identityIn(step))) ?? (await passToPage(request));

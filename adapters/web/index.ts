@@ -1,6 +1,6 @@
+import { groupRule, userRule, type Rule } from '../../src/server/authenticator/rules.js';
 import type { AuthRequest } from '../../src/server/http/request.js';
 import { Mount, identityIn, type AdapterOptions } from '../../src/server/mount/mount.js';
-import { groupRule, userRule, type Rule } from '../../src/server/mount/rules.js';
 import type { Identity } from '../../src/server/user/identity.js';
 import { guardRequest, responseFor, routeWebRequest, withHeaders } from './translate.js';
 
@@ -58,9 +58,10 @@ export type WebGuard = (
 export function negotiate(options: NegotiateOptions = {}): WebGuard {
   const mount = new Mount(options, { joinsHeaders: true });
   return async (request, handler, connection) => {
-    const step = await mount.handle(request, routeWebRequest(request, connection));
+    const routed = routeWebRequest(request, connection);
+    const step = await mount.handle(request, routed);
     if ('status' in step) return responseFor(request, step);
-    return withHeaders(await handler(identityIn(step)), step.headers);
+    return withHeaders(await mount.runHandler(routed, step, () => handler(identityIn(step))), step.headers);
   };
 }
 

@@ -1,8 +1,8 @@
 // Between the Fetch API and a mount, for `negotiate-sso/web` and `negotiate-sso/next`.
+import type { Rule } from '../../src/server/authenticator/rules.js';
 import type { Answer, ResponseHeaders } from '../../src/server/http/answer.js';
 import type { AuthRequest, RoutedRequest } from '../../src/server/http/request.js';
 import { checkAccess } from '../../src/server/mount/check-access.js';
-import type { Rule } from '../../src/server/mount/rules.js';
 import { visitOf, type Visit } from '../../src/server/mount/visit.js';
 import { keepFetchHeadersPrivate } from '../../src/server/node/keep-private.js';
 import { asksForPrivate, headerLines } from '../../src/server/node/response-headers.js';

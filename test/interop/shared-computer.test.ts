@@ -104,6 +104,38 @@ describeWith(['chromium', 'nginx'], "alice's Chromium", () => {
     },
   );
 
+  it.each([
+    ['Sign in', true],
+    ['Use single sign-on', true],
+    ['Sign in', false],
+  ])('keeps the #fragment through "%s" under helmet, signed out first: %s', async (button, signsOut) => {
+    const settings = {
+      keytab: realm.keytab,
+      kdc: kdc.kdc,
+      session: true,
+      challenge: () => signsOut,
+      onFailure() {},
+    };
+    const app = express().use(
+      helmet(),
+      negotiate({ ...settings, loginForm: { basePath: '/tool' } }),
+      (_req, res) => res.send(PAGE.replace('/logout', '/tool/logout')),
+    );
+    const { url } = await serve(app);
+    const { page, follow, textAt } = browser;
+    if (signsOut) await textAt(`${url}/tool/`).then(() => follow('Sign out'));
+    await textAt(`${url}/tool/report?a=1#/part?b="2"`);
+    for (const [password, label] of [
+      ['wrong', 'Sign in'],
+      ['password', button],
+    ]) {
+      await page.fill('[name=user]', 'bob');
+      await page.fill('[name=password]', password);
+      await follow(label);
+    }
+    expect(page.url()).toBe(`${url}/tool/report?a=1#/part?b=%222%22`);
+  });
+
   it.each(['1.0', '1.1'])(
     'gets no password field through an HTTP/%s nginx with no Host line',
     async (version) => {

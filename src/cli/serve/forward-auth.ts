@@ -6,11 +6,11 @@ import { valuesOf } from '../../headers/values.js';
 import { createAuthenticator, type Authenticator } from '../../server/authenticator/authenticator.js';
 import type { Health } from '../../server/authenticator/health.js';
 import type { AuthenticatorOptions } from '../../server/authenticator/options.js';
+import type { Rule } from '../../server/authenticator/rules.js';
 import { plainAnswer, type Answer, type ResponseHeaders } from '../../server/http/answer.js';
 import type { AuthRequest } from '../../server/http/request.js';
 import { checkAccess } from '../../server/mount/check-access.js';
 import { Mount } from '../../server/mount/mount.js';
-import type { Rule } from '../../server/mount/rules.js';
 import { visitOf } from '../../server/mount/visit.js';
 import { routeNodeRequest } from '../../server/node/request.js';
 import { applyHeaders } from '../../server/node/response-headers.js';
@@ -149,7 +149,7 @@ export class ForwardAuth {
       if (refusal !== undefined) return refusal;
     }
     const groups = [...this.#settings.sendGroups].map(async ([group, rule]) =>
-      (await rule.allows(step.identity, this.#authenticator.forAdapters)) ? [group] : [],
+      (await rule.allows(step.identity, this.#authenticator.forAdapters.directory)) ? [group] : [],
     );
     for (const [name, value] of remoteHeaders(step.identity, (await Promise.all(groups)).flat()))
       res.setHeader(name, value);

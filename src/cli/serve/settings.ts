@@ -3,7 +3,7 @@ import { looksLikeSid } from '../../directory/names.js';
 import { printable } from '../../errors/printable.js';
 import { parseAddress, type ServerAddress } from '../../network/address.js';
 import type { AuthenticatorOptions } from '../../server/authenticator/options.js';
-import { groupRule, userRule, type Rule } from '../../server/mount/rules.js';
+import { groupRule, userRule, type Rule } from '../../server/authenticator/rules.js';
 import { checkKeys, listOption, stringOption } from '../../util/options.js';
 import { clip } from '../../util/text.js';
 import { CommandError } from '../failure.js';

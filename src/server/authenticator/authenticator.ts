@@ -12,8 +12,10 @@ import type { Identity } from '../user/identity.js';
 import { admit, checkRequest, withoutCredentials } from './check-request.js';
 import { buildComponents, type Components } from './components.js';
 import { checkHealth, type Health } from './health.js';
+import { InnerRequests } from './inner-requests.js';
 import { AUTHENTICATOR_OPTION_KEYS, mountSettings, type AuthenticatorOptions } from './options.js';
 import { hadCredentials, type AuthResult } from './result.js';
+import { groupRule } from './rules.js';
 
 /** The options of `authenticator.signOut`. */
 export interface SignOutOptions {
@@ -29,6 +31,7 @@ export interface AdapterAccess extends Pick<Components, 'reporter' | 'directory'
   readonly defaults: ReturnType<typeof mountSettings>;
   readonly authenticate: (request: AuthRequest, optional: boolean) => Promise<AuthResult>;
   readonly formRoutes: FormRoutes | undefined;
+  readonly innerRequests: InnerRequests;
 }
 
 /** Finds out who sent a request. `createAuthenticator` returns one, and every adapter uses one. */
@@ -51,7 +54,8 @@ export class Authenticator {
       const stands = optional === defaults.optional || hadCredentials(result);
       return stands ? result : withoutCredentials(components, request, optional);
     };
-    this.forAdapters = { defaults, authenticate, reporter, directory, repeats, formRoutes };
+    const innerRequests = new InnerRequests();
+    this.forAdapters = { defaults, authenticate, reporter, directory, repeats, formRoutes, innerRequests };
   }
 
   /**
@@ -137,6 +141,18 @@ export class Authenticator {
     if (stays) choices.signOut(request, headers);
     else if (choices.choiceIn(request)?.reach === 'user') choices.chooseSingleSignOn(request, headers);
     return headers;
+  }
+
+  /**
+   * Returns whether a user is in at least one of the groups, as `requireGroup` decides it, for a menu, a loader or a
+   * resolver. Nobody (`undefined`) is in no group. A false is not reported as a failure.
+   *
+   * @throws Rejects with a `TypeError` if no group is given or one is malformed. Rejects with a `NegotiateError` if the
+   * answer depends on a name that cannot be looked up (`DIRECTORY_UNAVAILABLE`, `DIRECTORY_REQUIRED`).
+   */
+  async isInGroup(identity: Identity | undefined, ...groups: string[]): Promise<boolean> {
+    const rule = groupRule(groups);
+    return identity ? rule.allows(identity, this.#components.directory) : false;
   }
 
   /**

@@ -24,7 +24,10 @@ export class Repeats {
   }
 
   /** Returns the earlier result, if the rules of this authenticator admit its user. Otherwise it runs `check`. */
-  async answer({ id, lifetimeMs, onFound }: Repeat, check: () => Promise<AuthResult>): Promise<AuthResult> {
+  async answer(
+    { id, lifetimeMs, onFound }: Repeat,
+    check: () => AuthResult | Promise<AuthResult>,
+  ): Promise<AuthResult> {
     const earlier = await this.#find(id);
     if (earlier !== undefined) onFound();
     const result = earlier ?? (await check());

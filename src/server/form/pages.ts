@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { escapeHtml } from '../http/escape-html.js';
 
 /** What your `loginForm.page` function gets, to build the page from. */
@@ -35,6 +36,14 @@ export function confirmSignOutPage(action: string): string {
 `;
 }
 
+/** The server never sees a `#fragment`. Browsers carry that of a form's action through the redirects that follow. */
+const KEEP_FRAGMENT = 'for (const form of document.forms) form.action += location.hash;';
+
+/** They replace the app's own policy, which would usually block that script, with one that allows no other. */
+export const DEFAULT_PAGE_HEADERS = {
+  'content-security-policy': `default-src 'self'; script-src 'sha256-${hash('sha256', KEEP_FRAGMENT, 'base64')}'; base-uri 'none'; frame-ancestors 'self'`,
+};
+
 export function defaultLoginPage(form: LoginFormState): string {
   const title = form.signedOut ? 'You are signed out' : 'Sign in';
   const next = `<input type="hidden" name="next" value="${escapeHtml(form.next)}">`;
@@ -48,6 +57,7 @@ export function defaultLoginPage(form: LoginFormState): string {
 ${form.challenged ? '<p>Your browser sent no usable Kerberos ticket.</p>' : ''}
 ${form.error === undefined ? '' : `<p role="alert">${form.error}</p>`}
 ${form.takesPasswords ? passwordForm : ''}
-<form method="post" action="${form.ticketAction}">${next}<p><button>Use single sign-on</button></p></form></html>
+<form method="post" action="${form.ticketAction}">${next}<p><button>Use single sign-on</button></p></form>
+<script>${KEEP_FRAGMENT}</script></html>
 `;
 }

@@ -20,8 +20,14 @@ import { asFailure } from '../user/as-failure.js';
 import type { Identity } from '../user/identity.js';
 import type { Reporter } from '../user/reporter.js';
 import { readForm, type FormFields } from './body.js';
-import { PROBLEM_TEXTS, confirmSignOutPage, type LoginFormState } from './pages.js';
-import { isSafeForPasswords, localPath } from './safety.js';
+import {
+  DEFAULT_PAGE_HEADERS,
+  PROBLEM_TEXTS,
+  confirmSignOutPage,
+  defaultLoginPage,
+  type LoginFormState,
+} from './pages.js';
+import { isSafeForPasswords, isUnder, localPath } from './safety.js';
 import type { FormSettings } from './settings.js';
 
 /** What the routes need from an authenticator. */
@@ -40,14 +46,7 @@ interface FormParts {
   readonly sessions: Sessions | undefined;
 }
 
-/** As Express does, it ignores letter case and a slash at the end. */
-function isAt(target: string, path: string): boolean {
-  return target.split('?', 1)[0]?.replace(/\/$/, '').toLowerCase() === path.toLowerCase();
-}
-
 const withNext = (path: string, next: string): string => `${path}?next=${encodeURIComponent(next)}`;
-const nextIn = (target: string): string =>
-  localPath(new URLSearchParams(target.replace(/^[^?]*/, '')).get('next'));
 
 export class FormRoutes {
   readonly #settings: FormSettings;
@@ -64,18 +63,19 @@ export class FormRoutes {
   async answer(routed: RoutedRequest, optional: boolean): Promise<Answer | undefined> {
     const { request, target } = routed;
     const { path, ticketPath, logoutPath } = this.#settings;
-    if (isRead(request) && isAt(target, path)) return this.#page(200, routed, { next: nextIn(target) });
-    if (request.method !== 'POST' || ![path, ticketPath, logoutPath].some((ours) => isAt(target, ours)))
+    if (isRead(request) && this.#isAt(target, path))
+      return this.#page(200, routed, { next: this.#nextIn(target) });
+    if (request.method !== 'POST' || ![path, ticketPath, logoutPath].some((ours) => this.#isAt(target, ours)))
       return undefined;
 
-    if (isAt(target, logoutPath)) return this.#signOut(routed);
+    if (this.#isAt(target, logoutPath)) return this.#signOut(routed);
     const error = this.#parts.origins.refusalOf(request);
     if (error !== undefined) return this.#refuse(error, request);
     const fields = await readForm(request, routed.form());
     if (typeof fields === 'number') return plainAnswer(fields);
-    if (isAt(target, path)) return this.#signInWithPassword(routed, fields);
+    if (this.#isAt(target, path)) return this.#signInWithPassword(routed, fields);
     // Under `optional` no page challenges, so the browser first visits one that does.
-    const next = localPath(fields.next);
+    const next = localPath(fields.next, this.#settings.basePath);
     return this.#endSession(routed, optional ? withNext(ticketPath, next) : next, async () => {
       await this.#auth.signOut(request);
       return this.#auth.allowSignIn(request);
@@ -84,23 +84,44 @@ export class FormRoutes {
 
   /** If this is the GET that challenges even under `optional`, returns where it leads. */
   destinationOfTicketPage({ request, target }: RoutedRequest): string | undefined {
-    return isRead(request) && isAt(target, this.#settings.ticketPath) ? nextIn(target) : undefined;
+    return isRead(request) && this.#isAt(target, this.#settings.ticketPath)
+      ? this.#nextIn(target)
+      : undefined;
   }
 
   /** The form is the body of the 401. A browser with a ticket answers the challenge, and never shows it. */
   async unauthorized(routed: RoutedRequest, headers: ResponseHeaders): Promise<Answer> {
     const { request, target } = routed;
-    const next = this.destinationOfTicketPage(routed) ?? localPath(target);
+    const next =
+      this.destinationOfTicketPage(routed) ?? localPath(this.#asBrowserSees(target), this.#settings.basePath);
     if (stopsSingleSignOn(this.#parts.choices.choiceIn(request)) && isNavigation(request))
       return redirectAnswer(withNext(this.#settings.path, next));
     const challenged = valuesOf(headers['www-authenticate']).some((line) => line.startsWith('Negotiate'));
     return this.#page(401, routed, { next, challenged }, headers);
   }
 
+  /** A proxy may have stripped the prefix. */
+  #asBrowserSees(target: string): string {
+    const { basePath } = this.#settings;
+    return isUnder(target, basePath) ? target : basePath + target;
+  }
+
+  /** As Express does, it ignores letter case and a slash at the end. */
+  #isAt(target: string, path: string): boolean {
+    const asked = (target.split('?', 1)[0] ?? '').replace(/\/$/, '').toLowerCase();
+    return (
+      asked === path.toLowerCase() || this.#settings.basePath.toLowerCase() + asked === path.toLowerCase()
+    );
+  }
+
+  #nextIn(target: string): string {
+    return localPath(new URLSearchParams(target.replace(/^[^?]*/, '')).get('next'), this.#settings.basePath);
+  }
+
   async #signInWithPassword(routed: RoutedRequest, fields: FormFields): Promise<Answer> {
     const { request } = routed;
     const { user, password } = fields;
-    const next = localPath(fields.next);
+    const next = localPath(fields.next, this.#settings.basePath);
     if (!this.#settings.passwords) return plainAnswer(404);
     if (!isSafeForPasswords(request, routed.httpVersion)) {
       this.#parts.reporter.refused(withoutTls('to the login form'), 'password', request, user);
@@ -177,6 +198,6 @@ export class FormRoutes {
     };
     const html: unknown = await page(form, request);
     if (typeof html !== 'string') throw new TypeError('loginForm.page must return the page as a string.');
-    return pageAnswer(status, html, headers);
+    return pageAnswer(status, html, headers, page === defaultLoginPage ? DEFAULT_PAGE_HEADERS : {});
   }
 }

@@ -26,9 +26,14 @@ export function isSafeForPasswords(request: AuthRequest, httpVersion: string | u
   );
 }
 
-/** A path on this site, or else `/`. Browsers take `//host` and `/\host` for other sites, and skip tabs. */
-export function localPath(target: unknown): string {
-  if (typeof target !== 'string' || !/^\/(?![/\\])[!-~]{0,2047}$/.test(target)) return '/';
+export const isUnder = (target: string, basePath: string): boolean =>
+  target.toLowerCase().startsWith(basePath.toLowerCase()) && /^([/?#]|$)/.test(target.slice(basePath.length));
+
+/** A path in this app, or else its root. Browsers take `//host` and `/\host` for other sites, and skip tabs. */
+export function localPath(target: unknown, basePath: string): string {
+  const root = `${basePath}/`;
+  if (typeof target !== 'string' || !/^\/(?![/\\])[!-~]{0,2047}$/.test(target)) return root;
   // Next.js and some proxies resolve the dots of a redirect, which turns `/.//host` into `//host`.
-  return new URL(target, 'http://localhost').pathname.startsWith('//') ? '/' : target;
+  const { pathname } = new URL(target, 'http://localhost');
+  return pathname.startsWith('//') || !isUnder(pathname, basePath) ? root : target;
 }

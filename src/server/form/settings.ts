@@ -8,11 +8,16 @@ export interface LoginFormOptions<Request extends AuthRequest = AuthRequest> {
   /** Returns the page as HTML. Escape every text in `form`. Default: a plain page in English. */
   page?: ((form: LoginFormState, request: Request) => string | Promise<string>) | undefined;
   /**
+   * The app's prefix in the browser's address bar, such as `/tool`, whether or not a proxy strips it. The default paths
+   * start with it, and a sign-in leads only to pages under it. Default: none, or the `basePath` of Next.js.
+   */
+  basePath?: string | undefined;
+  /**
    * The path that shows the form and receives its POST. A POST to this path plus `/ticket` signs in with Kerberos
-   * again. Default: `/login`.
+   * again. It is from the site's root. Default: `/login`, under `basePath`.
    */
   path?: string | undefined;
-  /** The path where a POST signs the user out. Default: `/logout`. */
+  /** The path where a POST signs the user out. Default: `/logout`, under `basePath`. */
   logoutPath?: string | undefined;
   /** False removes the password form, and leaves only single sign-on and sign-out. Default: true. */
   passwords?: boolean | undefined;
@@ -20,6 +25,8 @@ export interface LoginFormOptions<Request extends AuthRequest = AuthRequest> {
 
 export interface FormSettings {
   readonly page: NonNullable<LoginFormOptions['page']>;
+  /** Empty, or with no slash at its end. */
+  readonly basePath: string;
   readonly path: string;
   readonly ticketPath: string;
   readonly logoutPath: string;
@@ -28,7 +35,7 @@ export interface FormSettings {
 
 function pathOption(value: unknown, name: string, fallback: string): string {
   const path = stringOption(value, name) ?? fallback;
-  if (!/^(\/[\w.~-]+)+$/.test(path))
+  if (!/^(\/(?!\.\.?(\/|$))[\w.~-]+)+$/.test(path))
     throw new TypeError(`${name} must be a path from the site's root, such as ${fallback}.`);
   return path;
 }
@@ -45,18 +52,28 @@ export function formSettings(
   option: boolean | LoginFormOptions | undefined,
   session: SessionSettings | undefined,
 ): FormSettings | undefined {
-  const options = featureOptions(option, ['page', 'path', 'logoutPath', 'passwords'], 'loginForm');
+  const options = featureOptions(
+    option,
+    ['page', 'basePath', 'path', 'logoutPath', 'passwords'],
+    'loginForm',
+  );
   if (options === undefined) return undefined;
   if (session === undefined) throw new TypeError('loginForm needs the session option.');
-  const path = pathOption(options.path, 'loginForm.path', '/login');
+  // `/tool/`, `/` and an empty variable are all usual ways to write one.
+  const prefix =
+    typeof options.basePath === 'string' ? options.basePath.replace(/\/$/, '') : options.basePath;
+  const basePath =
+    prefix === undefined || prefix === '' ? '' : pathOption(prefix, 'loginForm.basePath', '/tool');
+  const path = pathOption(options.path, 'loginForm.path', `${basePath}/login`);
   const ticketPath = `${path}/ticket`;
-  const logoutPath = pathOption(options.logoutPath, 'loginForm.logoutPath', '/logout');
+  const logoutPath = pathOption(options.logoutPath, 'loginForm.logoutPath', `${basePath}/logout`);
   if ([path, ticketPath].some((taken) => taken.toLowerCase() === logoutPath.toLowerCase()))
     throw new TypeError('loginForm.logoutPath must differ from the paths of the form.');
   checkCookieReaches(path, 'loginForm.path', session.scope.path);
   checkCookieReaches(logoutPath, 'loginForm.logoutPath', session.scope.path);
   return {
     page: functionOption(options.page, 'loginForm.page') ?? defaultLoginPage,
+    basePath,
     path,
     ticketPath,
     logoutPath,

@@ -36,13 +36,19 @@ export function redirectAnswer(location: string, headers: ResponseHeaders = {}):
   return { status: 303, headers, content };
 }
 
-export function pageAnswer(status: number, html: string, headers: ResponseHeaders = {}): Answer {
+export function pageAnswer(
+  status: number,
+  html: string,
+  headers: ResponseHeaders = {},
+  more: Record<string, string> = {},
+): Answer {
   const pageHeaders = {
     'content-type': 'text/html; charset=utf-8',
     'cache-control': 'no-store',
     'x-frame-options': 'SAMEORIGIN',
     // Under helmet's `no-referrer`, the page's forms would post with `Origin: null`.
     'referrer-policy': 'same-origin',
+    ...more,
   };
   return { status, headers, content: { headers: pageHeaders, text: html } };
 }

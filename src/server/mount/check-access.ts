@@ -1,9 +1,9 @@
 import { NegotiateError, asError } from '../../errors/negotiate-error.js';
+import { denial, type Rule } from '../authenticator/rules.js';
 import { plainAnswer, type Answer } from '../http/answer.js';
 import { asFailure } from '../user/as-failure.js';
 import type { Identity } from '../user/identity.js';
 import { Reporter } from '../user/reporter.js';
-import { denial, type Rule } from './rules.js';
 import type { Visit } from './visit.js';
 
 /** Undefined lets the request go on. */
@@ -29,7 +29,7 @@ function mountedTooEarly({ lack }: Rule): NegotiateError {
   return new NegotiateError(
     'GUARD_BEFORE_SIGN_IN',
     `A guard ran before negotiate, so nobody had signed in, and the request ${lack}. Mount negotiate first. ` +
-      'With a Passport session, set req.identity from the stored user.',
+      'With a Passport session, set req.identity from the stored user. Where a framework copies the Request, use auth.isInGroup.',
   );
 }
 
@@ -46,7 +46,7 @@ export function checkAccess(
     isAllowed ? undefined : refuse(denial(identity, rule), identity, visit);
   const fail = (thrown: unknown): Verdict => refuse(asFailure(thrown), identity, visit);
   try {
-    const allowed = rule.allows(identity, visit?.authenticator);
+    const allowed = rule.allows(identity, visit?.authenticator.directory);
     return typeof allowed === 'boolean' ? decide(allowed) : allowed.then(decide, fail);
   } catch (thrown) {
     return fail(thrown);

@@ -1,6 +1,7 @@
 import { valuesOf } from '../../headers/values.js';
 import { checkKeys } from '../../util/options.js';
 import { Authenticator, type AdapterAccess } from '../authenticator/authenticator.js';
+import type { Closable } from '../authenticator/inner-requests.js';
 import { mountSettings, type AuthenticatorOptions, type MountOptions } from '../authenticator/options.js';
 import { hadCredentials, type AuthResult } from '../authenticator/result.js';
 import {
@@ -108,6 +109,16 @@ export class Mount {
     return { ...plainAnswer(result.status, headers, hook), cause };
   }
 
+  /** Runs an admitted request's handler, so that requests which it checks with the same token are its user's too. */
+  runHandler<T>({ request }: RoutedRequest, passed: Passed, handler: () => T): T {
+    return this.#authenticator.innerRequests.within(request, passed, handler);
+  }
+
+  /** The same for a handler that is not run from here. Returns the value for `INNER_HEADER`, if it needs one. */
+  secretFor({ request }: RoutedRequest, passed: Passed, response: Closable | undefined): string | undefined {
+    return this.#authenticator.innerRequests.secretFor(request, passed, response);
+  }
+
   /** A token can be checked only once, so a second mount gets the first one's result again, without its headers. */
   async authenticate(
     frameworkRequest: object,
@@ -117,7 +128,8 @@ export class Mount {
     const authenticator = this.#authenticator;
     const notes = notesOn(frameworkRequest);
     const earlier = notes.results.get(authenticator);
-    const check = (): Promise<AuthResult> => authenticator.authenticate(request, optional);
+    const check = (): AuthResult | Promise<AuthResult> =>
+      authenticator.innerRequests.resultFor(request) ?? authenticator.authenticate(request, optional);
     const result = earlier ?? (await (repeat ? authenticator.repeats.answer(repeat, check) : check()));
     // Without credentials, the result depends on each mount's `optional`.
     if (hadCredentials(result)) notes.results.set(authenticator, result);

@@ -43,10 +43,19 @@ function lock(response: NodeHeaders): void {
   } satisfies Partial<NodeHeaders>);
 }
 
-export function keepNodeResponsePrivate(response: NodeHeaders): void {
+/** hapi, and any handler that sets `Set-Cookie` itself, replaces the header. Ours go first, so that theirs can end them. */
+function restoreCookies(response: NodeHeaders, ours: readonly string[]): void {
+  const present = valuesOf(response.getHeader('set-cookie'));
+  const lost = ours.filter((line) => !present.includes(line));
+  if (lost.length > 0) response.setHeader('set-cookie', [...lost, ...present]);
+}
+
+/** It also keeps `cookies`, which always come with privacy. */
+export function keepNodeResponsePrivate(response: NodeHeaders, cookies?: string | readonly string[]): void {
   // Only Node's own `writeHead` is inherited under both names. Nothing runs after that one, so it needs no lock.
   const isWrapped = Object.hasOwn(response, 'writeHead') || response.writeHead !== response.writeHeader;
   beforeHeaders(response, () => {
+    if (cookies !== undefined) restoreCookies(response, valuesOf(cookies));
     makePrivate(response);
     if (isWrapped) lock(response);
   });

@@ -42,7 +42,7 @@ export function applyHeaders(
 ): void {
   appendAllButCaching(target, headers);
   if (!asksForPrivate(headers)) return;
-  if (isNodeResponse(response)) keepNodeResponsePrivate(response);
+  if (isNodeResponse(response)) keepNodeResponsePrivate(response, headers['set-cookie']);
   // Socket.IO's stand-in for the response to an upgrade.
   else append(target, 'cache-control', 'private');
 }
@@ -67,5 +67,6 @@ export function applyHeaders(
  */
 export function appendHeaders(response: HeaderTarget, headers: ResponseHeaders): void {
   for (const [name, ours] of Object.entries(headers)) append(response, name, ours);
-  if (asksForPrivate(headers) && isNodeResponse(response)) keepNodeResponsePrivate(response);
+  if (asksForPrivate(headers) && isNodeResponse(response))
+    keepNodeResponsePrivate(response, headers['set-cookie']);
 }

@@ -1,10 +1,12 @@
 import { NegotiateError, createAuthenticator } from 'negotiate-sso';
+import { createTestRealm } from 'negotiate-sso/testing';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { groupRule, userRule } from '../../../src/server/authenticator/rules.js';
 import { checkAccess } from '../../../src/server/mount/check-access.js';
-import { groupRule, userRule } from '../../../src/server/mount/rules.js';
 import { gate } from '../../support/authenticate.js';
 import { KEYTAB, forge, keytabOf } from '../../support/forge.js';
 
+const realm = await createTestRealm();
 const SID = 'S-1-5-21-1-2-3-1108';
 const service = 'HTTP/localhost@CORP.TEST';
 const plain = (name) => ({ id: name, name, realm: name.split('@').at(-1), service });
@@ -65,8 +67,8 @@ it('takes no name without a realm where the keytab has keys of several', async (
 });
 
 describe('a rule', () => {
-  function visited(onFailure?) {
-    const authenticator = createAuthenticator({ keytab: KEYTAB, onFailure }).forAdapters;
+  function visited(onFailure?, directory?) {
+    const authenticator = createAuthenticator({ keytab: KEYTAB, onFailure, directory }).forAdapters;
     return { visit: { authenticator }, authenticator };
   }
 
@@ -84,10 +86,10 @@ describe('a rule', () => {
     [() => JSON.parse('{'), 403],
   ])("may look something up through the request's authenticator, case %#", async (lookUp, status) => {
     const onFailure = vi.fn();
-    const { visit, authenticator } = visited(onFailure);
+    const { visit, authenticator } = visited(onFailure, realm.directory);
     const allows = vi.fn(lookUp);
     expect((await checkAccess({ lack: 'lacks it', allows }, visit, bob))?.status).toBe(status);
-    expect(allows.mock.calls[0][1]).toBe(authenticator);
+    expect(allows.mock.calls[0][1]).toBe(authenticator.directory);
     expect(onFailure).toHaveBeenCalledTimes(status ? 1 : 0);
   });
 

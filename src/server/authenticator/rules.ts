@@ -5,18 +5,17 @@ import { printable } from '../../errors/printable.js';
 import { parsePrincipal } from '../../kerberos/principal.js';
 import { canonicalSid } from '../../pac/sid.js';
 import { clip, listOf } from '../../util/text.js';
-import type { AdapterAccess } from '../authenticator/authenticator.js';
-import type { NamedTest } from '../directory/user-directory.js';
+import type { NamedTest, UserDirectory } from '../directory/user-directory.js';
 import type { Identity } from '../user/identity.js';
 
 export interface Rule {
   /** Completes a sentence that starts with a user's name, for the operator. */
   readonly lack: string;
   /**
-   * Returns a promise only if it must look something up through `authenticator`, which is the one that last saw the
-   * request. A `NegotiateError` that it throws refuses the request: with 503 for an outage, and otherwise 403.
+   * Returns a promise only if it must look something up in `directory`, which is that of the authenticator
+   * that last saw the request. A `NegotiateError` that it throws refuses the request: with 503 for an outage, and otherwise 403.
    */
-  allows(identity: Identity, authenticator: AdapterAccess | undefined): boolean | Promise<boolean>;
+  allows(identity: Identity, directory: UserDirectory | undefined): boolean | Promise<boolean>;
 }
 
 const isInGroup = ({ windows }: Identity, sid: string): boolean => windows?.groups.includes(sid) ?? false;
@@ -31,21 +30,20 @@ function groupName(group: unknown): NamedTest {
 
 /** An identity with no PAC is in no group. */
 export function groupRule(groups: readonly string[]): Rule {
-  if (groups.length === 0) throw new TypeError('requireGroup needs at least one name or SID.');
+  if (groups.length === 0) throw new TypeError('requireGroup and isInGroup need at least one name or SID.');
   const sids = groups.filter(looksLikeSid).map(canonicalSid);
   const written = groups.filter((group) => !looksLikeSid(group));
   const names = written.map(groupName);
   return {
     lack: `is in none of the groups ${listOf([...sids, ...written])}`,
-    allows(identity, authenticator) {
+    allows(identity, directory) {
       const hasSid = sids.some((sid) => isInGroup(identity, sid));
       if (names.length === 0) return hasSid;
-      if (authenticator?.directory !== undefined)
-        return authenticator.directory.matches(identity, names, hasSid);
+      if (directory !== undefined) return directory.matches(identity, names, hasSid);
       if (hasSid) return true;
       throw new NegotiateError(
         'DIRECTORY_REQUIRED',
-        `${clip(identity.name)} was refused: requireGroup has the name ${listOf(written)}, but no authenticator with the directory option saw this request. Set that option, or give the group's SID.`,
+        `${clip(identity.name)} was refused: a rule has the group name ${listOf(written)}, but no authenticator with the directory option saw this request. Set that option, or give the group's SID.`,
       );
     },
   };
@@ -115,8 +113,7 @@ export function userRule(users: readonly string[]): Rule {
   const names = tests.flatMap(({ byDirectory }) => byDirectory ?? []);
   return {
     lack: `is none of the users ${listOf(users)}`,
-    allows(identity, authenticator) {
-      const directory = authenticator?.directory;
+    allows(identity, directory) {
       const matching = tests.filter(
         ({ byTicket, byDirectory }) => !(directory && byDirectory) && byTicket(identity),
       );
