@@ -2,7 +2,8 @@ import { createSocket } from 'node:dgram';
 import { Resolver } from 'node:dns/promises';
 import { once } from 'node:events';
 import { chmodSync, readFileSync } from 'node:fs';
-import { createAuthenticator } from 'negotiate-sso';
+import { createServer } from 'node:http';
+import { createAuthenticator, MemoryStore } from 'negotiate-sso';
 import { createTestRealm } from 'negotiate-sso/testing';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { checkSpn, canonicalHost } from '../../src/cli/doctor/spn-check.js';
@@ -188,7 +189,7 @@ describe('doctor on a URL', () => {
     const cache = () => readFileSync(kdc.env.KRB5CCNAME.slice('FILE:'.length));
     const before = cache();
     const result = await check(`${(await protectedServer()).url}/moved`);
-    expect(result.checks.map(({ status }) => status)).toEqual(Array(8).fill('pass'));
+    expect(result.checks.map(({ status }) => status)).toEqual(Array(9).fill('pass'));
     expect(result['url-sign-in'].message).toContain('alice@CORP.TEST signed in');
     expect(cache()).toEqual(before);
   });
@@ -207,6 +208,45 @@ describe('doctor on a URL', () => {
   ])('reports a server that %s', async (_name, options, behaviour, status, message) => {
     const result = await check((await protectedServer(options, behaviour)).url);
     expect(result['url-sign-in']).toMatchObject({ status, message: expect.stringMatching(message) });
+  });
+
+  it.each([
+    [undefined, 'fail', 1],
+    [16_384, 'fail', 1],
+    [32_768, 'warn', 0],
+    [65_536, 'pass', 0],
+  ])(
+    'judges a server whose maxHeaderSize is %s, and leaves no trace there',
+    async (maxHeaderSize, verdict, status) => {
+      const [store, onFailure, sent] = [new MemoryStore(), vi.fn(), []];
+      const writes = [vi.spyOn(store, 'addReplayRecord'), vi.spyOn(store, 'set')];
+      const auth = createAuthenticator({
+        keytab: realm.keytab,
+        basic: true,
+        passwordLimit: true,
+        store,
+        onFailure,
+      });
+      const { url } = await serve(
+        createServer({ maxHeaderSize }, async (request, response) => {
+          sent.push(request.headers.authorization);
+          response.writeHead(401, (await auth.authenticate(request)).headers).end();
+        }),
+      );
+      const result = await check(url, {});
+      expect(result).toMatchObject({ status, 'url-header-limit': { status: verdict } });
+      if (verdict !== 'pass')
+        expect(result['url-header-limit'].fix).toMatch(/maxHeaderSize.*large_client_header_buffers/);
+      expect(sent).toEqual([undefined, expect.stringMatching(/^Padding A+$/)]);
+      for (const spy of [onFailure, ...writes]) expect(spy).not.toHaveBeenCalled();
+    },
+  );
+
+  it('does not blame the size when a server refuses the probe at any size', async () => {
+    const { url } = await serve(({ headers }, response) =>
+      response.writeHead(headers.authorization ? 400 : 401, { 'www-authenticate': 'Negotiate' }).end(),
+    );
+    expect((await check(url, {}))['url-header-limit'].status).toBe('skip');
   });
 
   it('says that a redirect with no proof may be a refusal', async () => {

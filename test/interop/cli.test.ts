@@ -132,7 +132,7 @@ describeWith([...SAMBA, 'kvno'], 'the command against Active Directory, by Samba
     const { path } = await create(ad, AD_PASSWORD, '--principal HTTP/www.corp.test --account websvc');
     const { url } = await serverWith(path);
     const { checks } = await doctor([path, '--url', url], { env: await ad.kinit() });
-    expect(checks.map(({ status }) => status)).toEqual(Array(8).fill('pass'));
+    expect(checks.map(({ status }) => status)).toEqual(Array(9).fill('pass'));
   });
 
   it("checks a keytab of SPNs alone under the account's name", async () => {

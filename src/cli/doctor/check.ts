@@ -20,6 +20,7 @@ export type CheckId =
   | 'url-challenge'
   | 'url-clock'
   | 'url-sign-in'
+  | 'url-header-limit'
   | 'directory-bind'
   | 'directory-state'
   | 'require-pac';

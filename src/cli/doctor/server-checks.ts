@@ -12,6 +12,11 @@ import type { TicketsSeen } from './tickets-seen.js';
 const MAX_REDIRECTS = 5;
 const NOTABLE_SKEW_MS = 60_000;
 const READ_THE_LOG = "The server's log has the reason. Check that it runs with this keytab.";
+/** A header that just exceeds Node's limit, and the base64 of the largest token that Windows sends by default. */
+const PROBE_BYTES = { overNodeLimit: 16_384, windowsToken: 64_000 };
+const RAISE_THE_LIMIT =
+  'In Node, use createServer({ maxHeaderSize: 96 * 1024 }, app), or --max-http-header-size=98304. ' +
+  'Raise it in every proxy too. In nginx: large_client_header_buffers 4 96k.';
 
 export interface Target {
   readonly url: URL;
@@ -20,8 +25,13 @@ export interface Target {
   readonly timeoutMs: number;
 }
 
-async function get(send: typeof fetch, url: URL, timeoutMs: number): Promise<Response> {
-  const response = await send(url, { redirect: 'manual', signal: AbortSignal.timeout(timeoutMs) });
+async function get(
+  send: typeof fetch,
+  url: URL,
+  timeoutMs: number,
+  headers?: Record<string, string>,
+): Promise<Response> {
+  const response = await send(url, { headers, redirect: 'manual', signal: AbortSignal.timeout(timeoutMs) });
   await discard(response);
   return response;
 }
@@ -96,6 +106,38 @@ function checkClock(response: Response, now: number): Check {
   return (Math.abs(offset) > ALLOWED_SKEW_MS ? fail : warn)(id, message, 'Synchronise both with NTP.');
 }
 
+/** Returns what happened, unless a request with that much padding is challenged like any other. */
+async function refusalOfPadding({ url, timeoutMs }: Target, bytes: number): Promise<string | undefined> {
+  // It goes where a token would. No server knows this scheme, so none tries it as a token or a password.
+  const headers = { authorization: `Padding ${'A'.repeat(bytes)}` };
+  try {
+    const response = await get(fetch, url, timeoutMs, headers);
+    return checkChallenge(response, url).status === 'pass' ? undefined : `the answer is ${response.status}`;
+  } catch {
+    // A server can close the connection before it has read the whole header.
+    return 'there is no answer';
+  }
+}
+
+async function checkHeaderLimit(target: Target): Promise<Check> {
+  const id = 'url-header-limit';
+  const large = await refusalOfPadding(target, PROBE_BYTES.windowsToken);
+  if (large === undefined)
+    return pass(id, 'The server takes a header of 64 KB, as from a user in very many groups.');
+  const medium = await refusalOfPadding(target, PROBE_BYTES.overNodeLimit);
+  const finding = (size: string, outcome: string): string =>
+    `The server, or a proxy in front, refuses a header of ${size}: ${outcome}. Users in many groups cannot sign in.`;
+  if (medium === undefined) return warn(id, finding('64 KB', large), RAISE_THE_LIMIT);
+  const small = await refusalOfPadding(target, 4);
+  return small === undefined
+    ? fail(id, finding('16 KB', medium), RAISE_THE_LIMIT)
+    : skip(
+        id,
+        `The header limit was not checked, because even a small probe is refused: ${small}.`,
+        RAISE_THE_LIMIT,
+      );
+}
+
 function judgeSignIn(response: Response, user: string, seen: TicketsSeen): Check {
   const id = 'url-sign-in';
   const { status } = response;
@@ -104,11 +146,7 @@ function judgeSignIn(response: Response, user: string, seen: TicketsSeen): Check
     ({ scheme, token68 }) => scheme === 'negotiate' && token68 !== undefined,
   );
   if (status === 431)
-    return fail(
-      id,
-      `The ticket of ${user} is too large for the server (431).`,
-      "Raise Node's maxHeaderSize, and any proxy's header buffers.",
-    );
+    return fail(id, `The ticket of ${user} is too large for the server (431).`, RAISE_THE_LIMIT);
   if (status === 401 || (status >= 400 && !proved)) {
     const hint = seen.without.includes(user)
       ? ' This ticket has no Windows logon information, which the requirePac option refuses: leave it off on MIT.'
@@ -164,7 +202,8 @@ export async function checkServer(target: Target, surroundings: Surroundings): P
   }
   const challenge = checkChallenge(response, url);
   const checks = [challenge, checkClock(response, surroundings.environment.now())];
-  return challenge.status === 'pass'
-    ? [...checks, await checkSignIn({ ...target, url }, surroundings)]
-    : checks;
+  if (challenge.status !== 'pass') return checks;
+  const page = { ...target, url };
+  // The probe is last: a proxy can take a server that refuses it out of use for a while.
+  return [...checks, await checkSignIn(page, surroundings), await checkHeaderLimit(page)];
 }
