@@ -1,18 +1,22 @@
 // The files in examples/forward-auth, with only their addresses and folders changed, in front of two copies on Redis.
 import { once } from 'node:events';
 import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer, get } from 'node:http';
+import { createServer, request } from 'node:http';
 import { createServer as createTcpServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { createAuthenticator } from 'negotiate-sso';
 import { createFetch } from 'negotiate-sso/client';
+import { RedisStore } from 'negotiate-sso/redis';
 import { createTestRealm, type ListeningRealm, type TestRealm } from 'negotiate-sso/testing';
+import { createClient } from 'redis';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { startServer } from '../../src/cli/serve/server.js';
 import { checkSettings } from '../../src/cli/serve/settings.js';
+import { doctor } from '../cli/run.js';
 import { startChromium } from '../support/browsers.js';
-import { cookieHeader, listen } from '../support/http.js';
+import { cookieHeader, listen, serve } from '../support/http.js';
 import { NTLM_PLUGIN, PYTHON_GSSAPI, curl, mitClient } from '../support/kerberos-clients.js';
 import { describeWith } from '../support/needs.js';
 import {
@@ -40,6 +44,8 @@ function example(name: string, replacements: Record<string, string>) {
     readFileSync(join(EXAMPLES, name), 'utf8'),
   );
 }
+
+const PORTAL = 'https://portal.corp.test';
 
 const slowRuns = [];
 
@@ -101,7 +107,7 @@ describeWith(
       return { ...kdc.env, KRB5CCNAME };
     }
 
-    function startNginx(appAddress: string) {
+    function startNginx(appAddress: string, port = ports.nginx, edits = {}) {
       const edited = Object.entries(EDITS).map(
         ([name, lines]) => `location /${name}/ { ${lines} proxy_pass http://${appAddress}; }`,
       );
@@ -112,24 +118,25 @@ describeWith(
         );
       const site = example('nginx.conf', {
         'location / {': `${edited.join('\n')} location / {`,
-        'listen 8080': `listen 127.0.0.1:${ports.nginx}; server_name localhost 127.0.0.1`,
+        'listen 8080': `listen 127.0.0.1:${port}; server_name localhost 127.0.0.1`,
         'server 127.0.0.1:4180 max_fails=0;': addresses
           .map((address) => `server ${address} max_fails=0;`)
           .join(' '),
         '127.0.0.1:8000': appAddress,
         '/var/www/app': folder.path,
+        ...edits,
       });
       const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
         (kind) => `${kind}_temp_path ${folder.file(kind)};`,
       );
-      const main = `daemon off; pid ${folder.file('pid')}; error_log stderr; events {}`;
+      const main = `daemon off; pid ${folder.file(`${port}.pid`)}; error_log stderr; events {}`;
       // Until it has read Host, nginx reads a request's headers by the rules of the port's default server.
-      const lax = `server { listen 127.0.0.1:${ports.nginx} default_server; underscores_in_headers on; return 421; }`;
+      const lax = `server { listen 127.0.0.1:${port} default_server; underscores_in_headers on; return 421; }`;
       writeFileSync(
-        folder.file('nginx.conf'),
+        folder.file(`${port}.conf`),
         `${main} http { access_log off; ${temporary.join(' ')}\n${site} ${lax} }`,
       );
-      return start('nginx', ['-e', 'stderr', '-c', folder.file('nginx.conf')]);
+      return start('nginx', ['-e', 'stderr', '-c', folder.file(`${port}.conf`)]);
     }
 
     function startCaddy(appAddress: string) {
@@ -169,7 +176,7 @@ describeWith(
         '--listen',
         '0',
       ];
-      const env = { NEGOTIATE_SSO_REDIS: redis.url };
+      const env = { NEGOTIATE_SSO_REDIS: redis.url, NEGOTIATE_SSO_TRUSTED_ORIGIN: PORTAL };
       copies = [0, 1].map(() => start(process.execPath, tsArgs('src/cli/main.ts', ...args), { env }));
       addresses = await Promise.all(
         copies.map(async (copy) => (await copy.printed(/http:\/\/([\d.:]+)"/))[1]),
@@ -192,13 +199,63 @@ describeWith(
 
     const as = async (user: string) => ({ authorization: await realm.authorization(user) });
     /** Sends the path as it is written. */
-    async function visit(port: number, path: string, headers = {}) {
+    async function visit(port: number, path: string, headers = {}, options = {}) {
       const [response] = await once(
-        get({ host: '127.0.0.1', port, path, headers, agent: false }),
+        request({ host: '127.0.0.1', port, path, headers, agent: false, ...options }).end(),
         'response',
       );
       const body = Buffer.concat(await response.toArray()).toString();
       return { status: response.statusCode, headers: response.headers, body };
+    }
+
+    /** Waits for a line of either copy's log. */
+    const logged = (wanted: object) =>
+      expect
+        .poll(
+          () =>
+            copies.flatMap(({ output }) =>
+              output.stdout
+                .split('\n')
+                .slice(0, -1)
+                .map((line) => JSON.parse(line)),
+            ),
+          { timeout: 10_000 },
+        )
+        .toContainEqual(expect.objectContaining(wanted));
+    const sessionOf = async (port: number, user: string) => ({
+      cookie: cookieHeader((await visit(port, '/', await as(user))).headers['set-cookie']),
+    });
+
+    /** Another nginx, for one test, with these edits to the shipped file. Returns its port. */
+    async function editedNginx(edits: Record<string, string>, appPort = served.port) {
+      const port = await freePort();
+      const nginx = startNginx(`127.0.0.1:${appPort}`, port, edits);
+      onTestFinished(nginx.stop);
+      await listening(port, nginx);
+      return port;
+    }
+
+    /** Puts servers with other settings in the copies' places, for one test. Returns their log. */
+    async function replaceCopies(settings: object, options = {}) {
+      for (const copy of copies) await copy.stop();
+      const log = [];
+      const servers = await Promise.all(
+        addresses.map((listen) =>
+          startServer(checkSettings({ keytab: realm.keytab, ...settings, listen }), {
+            log: (entry) => log.push(entry),
+            now: Date.now,
+            ...options,
+          }),
+        ),
+      );
+      onTestFinished(async () => void (await Promise.all(servers.map((server) => server.stop()))));
+      return log;
+    }
+
+    async function redisStore() {
+      const client = await createClient({ url: redis.url }).connect();
+      onTestFinished(() => client.destroy());
+      return new RedisStore(client);
     }
 
     describe.each(['nginx', 'caddy'] as const)('behind %s', (proxy) => {
@@ -307,6 +364,101 @@ describeWith(
         socket.send('hello');
         expect(String((await once(socket, 'message'))[0])).toBe('hello bob@CORP.TEST');
         await expect(once(new WebSocket(url()), 'open')).rejects.toThrow('401');
+      });
+
+      it("refuses another origin's unsafe requests, whatever method or host the client claims", async () => {
+        const session = { host: `localhost:${ports[proxy]}`, ...(await sessionOf(ports[proxy], 'bob')) };
+        const sibling = { origin: 'http://wiki.localhost' };
+        const claims = {
+          'x-forwarded-method': 'GET',
+          'x-original-method': 'GET',
+          'x-forwarded-host': 'wiki.localhost',
+        };
+        const cases = [
+          ['POST', sibling, 403],
+          ['PUT', { 'sec-fetch-site': 'same-site' }, 403],
+          ['DELETE', { 'sec-fetch-site': 'cross-site' }, 403],
+          ['POST', { origin: 'http://localhost:1' }, 403],
+          ['POST', { origin: 'null' }, 403],
+          ['POST', { ...sibling, ...claims }, 403],
+          ['POST', { ...sibling, ...claims, connection: 'close, X-Forwarded-Method, X-Forwarded-Host' }, 403],
+          ['POST', { ...sibling, ...(await as('bob')) }, 403],
+          ['POST', { origin: url('') }, 200],
+          ['POST', { origin: url(''), ...claims }, 200],
+          ['POST', { 'sec-fetch-site': 'same-origin' }, 200],
+          ['POST', { origin: PORTAL, 'sec-fetch-site': 'same-site' }, 200],
+          ['POST', {}, 200],
+          ['GET', { 'sec-fetch-site': 'cross-site' }, 200],
+          ['HEAD', sibling, 200],
+        ] as const;
+        for (const [method, headers, expected] of cases) {
+          const { status } = await visit(ports[proxy], '/', { ...session, ...headers }, { method });
+          expect(status, JSON.stringify([method, headers])).toBe(expected);
+        }
+      });
+
+      it('opens a WebSocket only for its own origin or a trusted one', async () => {
+        const open = async (origin: string) => {
+          const socket = new WebSocket(url(), { origin, headers: await as('bob') });
+          await once(socket, 'open');
+          socket.terminate();
+        };
+        await open(url(''));
+        await open(PORTAL);
+        await expect(open('http://wiki.localhost')).rejects.toThrow('403');
+      });
+
+      it("lets Chromium follow another site's link, and not post its form", async () => {
+        const { port } = await serve((req, res) => {
+          const page = `<form method="${req.url.slice(1)}" action="${url('/save')}"></form><script>document.forms[0].submit()</script>`;
+          res.writeHead(200, { 'content-type': 'text/html' }).end(page);
+        });
+        const browser = await startChromium(await environmentOf('alice'));
+        onTestFinished(browser.stop);
+        expect(await browser.textAt(url())).toContain('alice@CORP.TEST');
+        for (const [method, expected] of [
+          ['get', 200],
+          ['post', 403],
+        ] as const) {
+          const answer = browser.page.waitForResponse(
+            (response) => response.url().startsWith(url('/save')) && response.status() !== 401,
+          );
+          await browser.page.goto(`http://127.0.0.1:${port}/${method}`, { waitUntil: 'commit' });
+          expect((await answer).status()).toBe(expected);
+          await browser.page.waitForURL(/save/);
+        }
+      });
+
+      it('logs the address that the proxy saw, and tells a new sign-in from a session and a claim', async () => {
+        const ip = proxy === 'nginx' ? '127.0.0.7' : '127.0.0.8';
+        const send = (headers: object) =>
+          visit(ports[proxy], '/', { ...headers, 'x-forwarded-for': '192.0.2.1' }, { localAddress: ip });
+        const ticket = await as('bob');
+        await send({ cookie: cookieHeader((await send(ticket)).headers['set-cookie']) });
+        await send(ticket);
+        await logged({ status: 200, ip, user: 'bob@CORP.TEST', isNew: true });
+        await logged({ status: 200, ip, user: 'bob@CORP.TEST', isNew: false });
+        await logged({ status: 401, ip, claimedUser: 'bob@CORP.TEST' });
+      });
+
+      it('ends the sessions that a script on the same Redis revokes', async () => {
+        const [bob, alice] = [await sessionOf(ports[proxy], 'bob'), await sessionOf(ports[proxy], 'alice')];
+        const id = JSON.parse((await ask('/', bob)).body)['remote-id'];
+        const script = createAuthenticator({
+          keytab: realm.keytab,
+          requirePac: true,
+          store: await redisStore(),
+        });
+        await script.revokeSessions(id);
+        const statuses = [];
+        for (const session of [bob, bob, alice, await sessionOf(ports[proxy], 'bob')])
+          statuses.push((await ask('/', session)).status);
+        expect(statuses).toEqual([401, 401, 200, 200]);
+      });
+
+      it("passes doctor's probe, though the app has Node's header limit", async () => {
+        const result = await doctor(['--url', url()], { env: await environmentOf('alice') });
+        expect(result).toMatchObject({ status: 0, 'url-header-limit': { status: 'pass' } });
       });
 
       it('passes on no upgrade to another protocol', async () => {
@@ -441,6 +593,78 @@ describeWith(
       });
     });
 
+    it("fails doctor's probe behind an nginx with its default buffers", async () => {
+      const port = await editedNginx({ 'large_client_header_buffers 4 96k;': '' });
+      expect(await doctor(['--url', `http://localhost:${port}/`])).toMatchObject({
+        status: 1,
+        'url-header-limit': { status: 'fail' },
+      });
+    });
+
+    it.each([
+      [undefined, 'fail'],
+      [96 * 1024, 'pass'],
+    ])(
+      "gives doctor's probe, through nginx to a Node server with maxHeaderSize %s, a %s",
+      async (maxHeaderSize, status) => {
+        const guarded = await serve(
+          createServer({ maxHeaderSize }, (_req, res) =>
+            res.writeHead(401, { 'www-authenticate': 'Negotiate' }).end(),
+          ),
+        );
+        const port = await editedNginx({ 'auth_request /_sso/auth;': '' }, guarded.port);
+        expect((await doctor(['--url', `http://localhost:${port}/`]))['url-header-limit'].status).toBe(
+          status,
+        );
+      },
+    );
+
+    it('fails closed behind an nginx file from before csrf, and logs the fix', async () => {
+      const port = await editedNginx({
+        'proxy_set_header X-Forwarded-Method $request_method;\n    proxy_set_header X-Forwarded-Host $host$sso_port;':
+          '',
+      });
+      const status = async (method: string, headers: object) =>
+        (await visit(port, '/', { ...(await as('bob')), ...headers }, { method })).status;
+      expect(await status('POST', { 'sec-fetch-site': 'cross-site' })).toBe(403);
+      expect(await status('POST', { origin: 'http://wiki.localhost' })).toBe(403);
+      expect(await status('GET', { 'sec-fetch-site': 'cross-site' })).toBe(403);
+      expect(await status('POST', { 'sec-fetch-site': 'same-origin' })).toBe(200);
+      await logged({ code: 'CROSS_SITE_REQUEST', message: expect.stringContaining('X-Forwarded-Method') });
+      // A page needs a preflight before it can state a method or a host of its own.
+      const preflight = {
+        origin: 'http://wiki.localhost',
+        'access-control-request-headers': 'x-forwarded-method',
+      };
+      expect((await visit(port, '/', preflight, { method: 'OPTIONS' })).status).toBe(403);
+    });
+
+    it.each([
+      [undefined, true],
+      ['false', false],
+    ])('with NEGOTIATE_SSO_REQUIRE_PAC=%s, warns on stderr: %s', async (value, warns) => {
+      const args = ['serve', '--keytab', folder.file('keytab'), '--listen', '0', '--csrf', '--session'];
+      const copy = start(process.execPath, tsArgs('src/cli/main.ts', ...args), {
+        env: { NEGOTIATE_SSO_REQUIRE_PAC: value },
+      });
+      onTestFinished(copy.stop);
+      const port = Number((await copy.printed(/http:\/\/[\d.]+:(\d+)"/))[1]);
+      // Two proxies in a row can each add their scheme.
+      const { headers } = await visit(port, '/auth', {
+        ...(await as('bob')),
+        'x-forwarded-proto': 'https, http',
+      });
+      expect(headers['set-cookie'][0]).toContain('Secure');
+      expect((await visit(port, '/auth', { ...(await as('bob')), origin: PORTAL })).status).toBe(403);
+      copy.child.kill('SIGTERM');
+      await copy.exited;
+      const lines = copy.output.stdout.trimEnd().split('\n');
+      expect(lines.map((line) => JSON.parse(line).status)).toEqual([undefined, 200, 403, undefined]);
+      expect(copy.output.stderr.match(/NEGOTIATE_SSO_\w+/g)).toEqual(
+        warns ? ['NEGOTIATE_SSO_NO_REQUIRE_PAC'] : null,
+      );
+    });
+
     it("answers try_files' second question at the other copy, with one session", async () => {
       const repeats = () => copies.map(({ output }) => output.stdout.split('"repeat":true').length - 1);
       const sessions = async () => (await redis.cli('keys', '*session*')).split('\n').length;
@@ -545,18 +769,7 @@ describeWith(
     });
 
     it("passes a directory's names to the app", async () => {
-      for (const copy of copies) await copy.stop();
-      const settings = {
-        keytab: realm.keytab,
-        directory: realm.directory,
-        sendGroups: ['CORP\\Sales', 'CORP\\Domain Users'],
-      };
-      const servers = await Promise.all(
-        addresses.map((listen) =>
-          startServer(checkSettings({ ...settings, listen }), { log: () => {}, now: Date.now }),
-        ),
-      );
-      onTestFinished(async () => void (await Promise.all(servers.map((server) => server.stop()))));
+      await replaceCopies({ directory: realm.directory, sendGroups: ['CORP\\Sales', 'CORP\\Domain Users'] });
       for (const port of Object.values(ports)) {
         // The copies have just been down, and the proxy must use them again at once.
         const { status, body } = await visit(port, '/', await as('erin'));
@@ -568,5 +781,43 @@ describeWith(
         });
       }
     });
+
+    it.each(['nginx', 'caddy'] as const)('ends an idle session behind %s, and logs that', async (proxy) => {
+      let skipped = 0;
+      const log = await replaceCopies(
+        { requirePac: true, session: { idleSeconds: 900, persistent: false } },
+        { now: () => Date.now() + skipped, store: await redisStore() },
+      );
+      const { headers } = await visit(ports[proxy], '/', await as('bob'));
+      expect(headers['set-cookie'].join()).not.toMatch(/max-age|expires/i);
+      const statuses = [];
+      for (const seconds of [600, 600, 901]) {
+        skipped += seconds * 1000;
+        statuses.push(
+          (await visit(ports[proxy], '/', { cookie: cookieHeader(headers['set-cookie']) })).status,
+        );
+      }
+      expect(statuses).toEqual([200, 200, 401]);
+      expect(log).toContainEqual({
+        event: 'sign-out',
+        reason: 'idle',
+        ip: '127.0.0.1',
+        id: expect.stringMatching(/^S-1-/),
+      });
+    });
+
+    it.each([
+      [true, 503],
+      [false, 200],
+    ])(
+      'with the directory down and required: %s, answers users and /health with %i',
+      async (required, status) => {
+        const findAccount = () => Promise.reject(new Error('It is down.'));
+        await replaceCopies({ directory: { ...realm.directory, findAccount, required } });
+        for (const port of Object.values(ports))
+          expect((await visit(port, '/', await as('bob'))).status).toBe(status);
+        expect((await fetch(`http://${addresses[0]}/health`)).status).toBe(status);
+      },
+    );
   },
 );

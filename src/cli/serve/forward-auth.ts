@@ -1,4 +1,5 @@
 // Answers a proxy's question: who is this request from, and may they enter?
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isIP } from 'node:net';
 import type { NegotiateError } from '../../errors/negotiate-error.js';
@@ -16,6 +17,7 @@ import { routeNodeRequest } from '../../server/node/request.js';
 import { applyHeaders } from '../../server/node/response-headers.js';
 import { sendAnswer } from '../../server/node/send-answer.js';
 import { asFailure } from '../../server/user/as-failure.js';
+import type { FailureEvent, SignOutEvent } from '../../server/user/events.js';
 import { repeatOf } from './repeat.js';
 import { checkNoRemoteHeader, remoteHeaders, userNameOf } from './reply-headers.js';
 import type { Settings } from './settings.js';
@@ -47,6 +49,13 @@ function methodOf({ method, headers }: IncomingMessage): string | undefined {
   return unsafe ?? stated[0];
 }
 
+const NO_METHOD =
+  'The proxy does not send X-Forwarded-Method, so csrf takes every request as unsafe, links included. Have it send that and X-Forwarded-Host, as the files in examples/forward-auth do.';
+
+function messageOf({ code, message }: NegotiateError, req: IncomingMessage): string {
+  return code === 'CROSS_SITE_REQUEST' && methodOf(req) === undefined ? `${NO_METHOD} ${message}` : message;
+}
+
 /** A proxy puts the address that it saw last. */
 function addressOf({ headers, socket }: IncomingMessage): string | undefined {
   const last = String(headers['x-forwarded-for']).split(',').at(-1)?.trim() ?? '';
@@ -60,7 +69,7 @@ function authRequestOf(req: IncomingMessage): AuthRequest {
     method: methodOf(req),
     url,
     headers,
-    secure: headers['x-forwarded-proto'] === 'https',
+    secure: /^https\b/i.test(String(headers['x-forwarded-proto'])),
     ip: addressOf(req),
   };
 }
@@ -72,6 +81,18 @@ export class ForwardAuth {
   readonly #mount: Mount;
   /** Keyed by a request's headers, the only part of it that `onFailure` gets. */
   readonly #notes = new WeakMap<object, Notes>();
+  /** Only the event has the name that a refused request claimed. */
+  readonly #claims = new WeakMap<NegotiateError, string | undefined>();
+  readonly #listeners = Object.entries({
+    'negotiate-sso:failure': (event: unknown): void => {
+      const { error, user } = event as FailureEvent;
+      this.#claims.set(error, user);
+    },
+    'negotiate-sso:sign-out': (event: unknown): void => {
+      const { reason, ip, identity } = event as SignOutEvent;
+      this.#log({ event: 'sign-out', reason, ip, id: identity.id });
+    },
+  });
 
   constructor(settings: Settings, log: Log, { store, now }: Pick<AuthenticatorOptions, 'store' | 'now'>) {
     this.#settings = settings;
@@ -87,6 +108,7 @@ export class ForwardAuth {
       },
     });
     this.#mount = new Mount(this.#authenticator);
+    for (const [name, listener] of this.#listeners) subscribe(name, listener);
   }
 
   /** Answers, and logs one line. `rules` are those of `route`. */
@@ -114,9 +136,11 @@ export class ForwardAuth {
       ip: addressOf(req),
       user: identity && userNameOf(identity),
       id: identity?.id,
+      isNew: identity && !repeat && /^negotiate\s/i.test(req.headers.authorization ?? ''),
       repeat,
+      claimedUser: error && !identity ? this.#claims.get(error) : undefined,
       code: error?.code,
-      message: error?.message,
+      message: error && messageOf(error, req),
     });
   }
 
@@ -125,6 +149,7 @@ export class ForwardAuth {
   }
 
   dispose(): void {
+    for (const [name, listener] of this.#listeners) unsubscribe(name, listener);
     this.#authenticator.dispose();
   }
 

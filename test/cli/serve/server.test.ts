@@ -74,6 +74,7 @@ describe('/auth', () => {
     expect(await ask(await as('carol'))).not.toHaveProperty('remote-groups');
     expect(url).toMatch(/^http:\/\/127\.0\.0\.1:/);
     expect(log[0]).toEqual({
+      isNew: true,
       status: 200,
       route: '/auth',
       ip: '127.0.0.1',
