@@ -4,7 +4,7 @@ import { createAuthenticator, type Identity } from 'negotiate-sso';
 import { negotiate, requireGroup } from 'negotiate-sso/express';
 import { callBackend } from './backend-call.js';
 import * as pages from './pages.js';
-import { cors, refuseCrossOriginWrites, securityHeaders } from './protections.js';
+import { cors, securityHeaders } from './protections.js';
 import type { Settings } from './settings.js';
 import { signInOptions } from './sign-in.js';
 
@@ -26,7 +26,9 @@ export function createIntranet(settings: Settings): Express {
   const auth = createAuthenticator({
     keytab,
     kdc,
-    requirePac: settings.requirePac,
+    requirePac: settings.requirePac ?? false,
+    // CORS_ORIGIN may only read, so it is not among the trusted origins.
+    csrf: true,
     directory: settings.directory,
     ...signInOptions(settings),
     delegation: backend && { principal: delegationPrincipal },
@@ -36,9 +38,16 @@ export function createIntranet(settings: Settings): Express {
   app.use(cors(settings.corsOrigin));
   // The files are listed by name: a whole folder served at the root would also serve files below guarded paths.
   app.get(['/style.css', '/icon.svg'], express.static(fileURLToPath(new URL('public', import.meta.url))));
-  app.use(securityHeaders, refuseCrossOriginWrites);
-  const forbidden = (req: Request, res: Response): unknown =>
-    res.status(403).send(pages.notAdmin(identityOf(req), adminGroup));
+  app.use(securityHeaders);
+  // A request that is refused before the sign-in, such as one from another site, has no identity.
+  const forbidden = ({ identity }: Request, res: Response): unknown =>
+    res
+      .status(403)
+      .send(
+        identity
+          ? pages.notAdmin(identity, adminGroup)
+          : pages.problem('Request refused', "The server's log has the reason."),
+      );
   app.use(negotiate({ authenticator: auth, forbidden }));
 
   // Only signed-in users get past this point.

@@ -1,5 +1,4 @@
 import type { RequestHandler } from 'express';
-import { problem } from './pages.js';
 
 /** Lets one other site read from this one. Mount it first: a preflight never carries credentials. */
 export function cors(allowedOrigin: string | undefined): RequestHandler {
@@ -26,14 +25,4 @@ export const securityHeaders: RequestHandler = (_req, res, next) => {
     'X-Content-Type-Options': 'nosniff',
   });
   next();
-};
-
-/**
- * CSRF protection. Browsers answer a Negotiate challenge whichever site caused the request, so SameSite cookies
- * are not enough. They also name that site in the Origin header of every write, and no page can forge it.
- */
-export const refuseCrossOriginWrites: RequestHandler = (req, res, next) => {
-  const isRead = ['GET', 'HEAD', 'OPTIONS'].includes(req.method);
-  if (isRead || req.get('Origin') === `${req.protocol}://${req.host}`) next();
-  else res.status(403).send(problem('Request refused', 'Its Origin header does not name this site.'));
 };

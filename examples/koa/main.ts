@@ -3,10 +3,10 @@ import Koa from 'koa';
 import { negotiate } from 'negotiate-sso/koa';
 
 // Set REQUIRE_PAC=true on Active Directory. MIT Kerberos issues no Windows logon information.
-const requirePac = process.env.REQUIRE_PAC?.includes('true');
+const requirePac = process.env.REQUIRE_PAC?.includes('true') ?? false;
 
 const app = new Koa();
-app.use(negotiate({ keytab: process.env.KRB5_KTNAME, requirePac }));
+app.use(negotiate({ keytab: process.env.KRB5_KTNAME, requirePac, csrf: true }));
 app.use((ctx) => {
   ctx.body = { hello: ctx.state.identity?.name, id: ctx.state.identity?.id };
 });

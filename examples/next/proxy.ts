@@ -2,7 +2,8 @@ import { negotiate } from 'negotiate-sso/next';
 
 // The keytab is the file in KRB5_KTNAME. Set REQUIRE_PAC=true on Active Directory.
 export const proxy = negotiate({
-  requirePac: process.env.REQUIRE_PAC?.includes('true'),
+  requirePac: process.env.REQUIRE_PAC?.includes('true') ?? false,
+  csrf: true,
   session: true,
   loginForm: true,
   passwordLimit: true,

@@ -4,10 +4,10 @@ import { NegotiateStrategy } from 'negotiate-sso/passport';
 import passport from 'passport';
 
 // Set REQUIRE_PAC=true on Active Directory. MIT Kerberos issues no Windows logon information.
-const requirePac = process.env.REQUIRE_PAC?.includes('true');
+const requirePac = process.env.REQUIRE_PAC?.includes('true') ?? false;
 
 passport.use(
-  new NegotiateStrategy({ keytab: process.env.KRB5_KTNAME, requirePac }, (identity, done) => {
+  new NegotiateStrategy({ keytab: process.env.KRB5_KTNAME, requirePac, csrf: true }, (identity, done) => {
     // Look up your own user here. Passing `false` answers 403.
     done(null, { id: identity.id, name: identity.name });
   }),

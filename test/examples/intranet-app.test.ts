@@ -220,18 +220,23 @@ describe('signing out', () => {
 });
 
 describe('CSRF protection', () => {
-  it.each(['/login', '/login/ticket', '/logout'])('refuses POST %s from anywhere else', async (path) => {
-    const { client, visit } = await intranet({ corsOrigin: PORTAL });
-    const session = cookieHeader((await visit('alice')).headers['set-cookie']);
-    for (const origin of [PORTAL, 'http://localhost', 'null', undefined]) {
-      const { headers } = await client
-        .post(path)
-        .set({ Cookie: session, ...(origin && { Origin: origin }) })
-        .type('form')
-        .send(ALICE)
-        .expect(403, /Request refused/);
-      expect(headers).not.toHaveProperty('set-cookie');
-    }
-    await client.get('/').set('Cookie', session).expect(200);
-  });
+  it.each(['/login', '/login/ticket', '/logout', '/api/me'])(
+    'refuses POST %s from anywhere else',
+    async (path) => {
+      const { client, visit } = await intranet({ corsOrigin: PORTAL });
+      const session = cookieHeader((await visit('alice')).headers['set-cookie']);
+      const senders = [PORTAL, 'http://localhost', 'null'].map((Origin) => ({ Origin }));
+      for (const sender of [...senders, { 'Sec-Fetch-Site': 'same-site' }]) {
+        const { headers } = await client
+          .post(path)
+          .set({ Cookie: session, ...sender })
+          .type('form')
+          .send(ALICE)
+          .expect(403, path === '/api/me' ? /Request refused/ : /Forbidden|not signed out yet/);
+        expect(headers).not.toHaveProperty('set-cookie');
+      }
+      expect(String(log.mock.calls)).toContain('CROSS_SITE_REQUEST');
+      await client.get('/').set('Cookie', session).expect(200);
+    },
+  );
 });

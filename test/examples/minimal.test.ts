@@ -36,3 +36,28 @@ it.each([
     401,
   );
 });
+
+it.each(['koa', 'passport', 'fastify'])(
+  "the %s example refuses another site's POST, and prints no warning",
+  async (name) => {
+    const realm = await createTestRealm();
+    const folder = tempFolder();
+    onTestFinished(folder.remove);
+    writeFileSync(folder.file('keytab'), realm.keytab);
+    const port = await freePort();
+    const example = runExample(name, {
+      KRB5_KTNAME: folder.file('keytab'),
+      PORT: String(port),
+      REQUIRE_PAC: undefined,
+    });
+    onTestFinished(example.stop);
+    await example.printed(/Listening at/);
+    const send = async (method: string) => {
+      const headers = { authorization: await realm.authorization('alice'), origin: 'https://other.test' };
+      return (await fetch(`http://localhost:${port}/`, { method, headers })).status;
+    };
+    expect([await send('GET'), await send('POST')]).toEqual([200, 403]);
+    await example.printed(/CROSS_SITE_REQUEST/);
+    expect(example.output.stderr).not.toContain('Warning');
+  },
+);

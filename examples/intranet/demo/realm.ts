@@ -23,7 +23,7 @@ const WEEK_SECONDS = 7 * 24 * 3600;
 function backendApi(keytab: Buffer): Express {
   return express()
     .set('json spaces', 2)
-    .use(negotiate({ requirePac: true, keytab }))
+    .use(negotiate({ requirePac: true, csrf: true, keytab }))
     .get('/holidays', ({ identity }, res) => {
       res.json({ caller: identity?.name, service: identity?.service, holidaysLeft: 12 });
     });
