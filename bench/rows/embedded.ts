@@ -58,7 +58,9 @@ export async function sessions(bench: Bench) {
     for (let round = 0; round < bench.rounds; round++) {
       await bench.measure('session: memory', runner('session'));
       await bench.measure('session: Redis', runner('session', redis.url));
+      await bench.measure('controls: memory', runner('session-controls'));
     }
+    await bench.measure('controls: Redis', runner('session-controls', redis.url));
   } finally {
     await redis.stop();
   }
@@ -66,6 +68,11 @@ export async function sessions(bench: Bench) {
   bench.results.printNew();
   bench.results.printRatio('session: memory, 10 groups', 'session: memory, 1000 groups', { atMost: 2 });
   bench.results.printRatio('session: Redis, 10 groups', 'session: Redis, 1000 groups');
+  for (const request of ['HTTPS', 'HTTP']) {
+    const name = (setUp: string) => `controls: memory, ${request}, ${setUp}`;
+    bench.results.printRatio(name('off'), name('on'), { atMost: 1.5 });
+    bench.results.printRatio(name('no directory'), name('on'));
+  }
 }
 
 export async function client(bench: Bench) {
