@@ -19,8 +19,17 @@ import { startChromium } from '../support/browsers.js';
 import { cookieHeader, listen, serve } from '../support/http.js';
 import { NTLM_PLUGIN, PYTHON_GSSAPI, curl, mitClient } from '../support/kerberos-clients.js';
 import { describeWith } from '../support/needs.js';
-import { ROOT, start, tempFolder, until, type Running } from '../support/processes.js';
-import { REDIS } from '../support/redis.js';
+import {
+  ROOT,
+  freePort,
+  listening,
+  start,
+  tempFolder,
+  tsArgs,
+  until,
+  type Running,
+} from '../support/processes.js';
+import { REDIS, startRedis } from '../support/redis.js';
 
 const CADDY = join(ROOT, '.cache/caddy/usr/bin/caddy');
 const EXAMPLES = join(ROOT, 'examples/forward-auth');
