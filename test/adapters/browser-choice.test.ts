@@ -133,6 +133,21 @@ it.each([
   expect([await isStopped(FORM), await isStopped({})]).toEqual(expected);
 });
 
+it.each([
+  [true, {}, 'None'],
+  [true, { secure: false }, 'Lax'],
+  [false, { secure: true, sameSite: 'strict' }, 'None'],
+  [false, { sameSite: 'strict' }, 'Lax'],
+])(
+  "sends a choice with other sites' forms where browsers allow it (TLS %s, %j)",
+  async (secure, session, sameSite) => {
+    const auth = createAuthenticator({ ...BASE, session });
+    const headers = await auth.signOut({ headers: {}, secure }, { staySignedOut: true });
+    const [ofSession, ...ofChoice] = headers['set-cookie'].map((line) => /SameSite=(\w+)/.exec(line)[1]);
+    expect([ofSession === 'None', ofChoice]).toEqual([false, [sameSite, sameSite]]);
+  },
+);
+
 describe("Passport's own session", () => {
   async function startPassport(options) {
     const auth = createAuthenticator({ ...BASE, ...options });
@@ -147,6 +162,9 @@ describe("Passport's own session", () => {
       .use(session({ secret: 'test', store, resave: false, saveUninitialized: false }), passport.session())
       .use((req, _res, next) => ((req.identity = req.user?.identity), next()))
       .get('/me', showUser)
+      .get('/mounted', negotiate({ authenticator: auth, optional: true }), (req, res) =>
+        res.json({ user: (req.user ?? req).identity?.name }),
+      )
       .get('/alice', requireUser('alice'), showUser)
       .post('/out', async (req, res) => {
         appendHeaders(res, await auth.signOut(req, { staySignedOut: true }));
@@ -160,7 +178,7 @@ describe("Passport's own session", () => {
     const [{ url }, browser] = [await serve(app), alicesBrowser()];
     await browser.visit(url);
     expect((await browser.visit(`${url}/me`)).user).toBe('alice');
-    return { store, visit: (path, visit?) => browser.visit(url + path, visit) };
+    return { store, browser, visit: (path, visit?) => browser.visit(url + path, visit) };
   }
 
   it.each([
@@ -171,6 +189,19 @@ describe("Passport's own session", () => {
   ])('ends at %s', async (path, form, options) => {
     const { visit } = await startPassport(options);
     await visit(path, form);
+    expect((await visit('/me')).user).toBeUndefined();
+  });
+
+  it.each([
+    ['/logout', POST, undefined],
+    ['/login', BOB, 'bob@CORP.TEST'],
+  ])('is ended again when a slow response brings it back after %s', async (path, form, user) => {
+    const { visit, store, browser } = await startPassport(FORM);
+    const [cookie, sessions] = [browser.cookies.get('connect.sid'), { ...store.sessions }];
+    await visit(path, { ...form, form: { ...form.form, next: '/mounted' } });
+    browser.cookies.set('connect.sid', cookie);
+    Object.assign(store.sessions, sessions);
+    expect(JSON.parse((await visit('/mounted')).text)).toEqual({ user });
     expect((await visit('/me')).user).toBeUndefined();
   });
 

@@ -3,8 +3,9 @@ import type { ClientEnvironment, KdcLink } from '../../kerberos/client/exchange.
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
 import { withoutRepeats, type ProblemListener } from '../../kerberos/client/key-guard.js';
 import { clientFromKeytab } from '../../kerberos/client/sign-in.js';
+import type { ServiceKey } from '../../kerberos/keytab/service-key.js';
 import { loadKeytab } from '../../kerberos/keytab/source.js';
-import type { Principal } from '../../kerberos/principal.js';
+import { formatPrincipal, type Principal } from '../../kerberos/principal.js';
 import type { Reporter } from '../user/reporter.js';
 import { chooseAccount, ownServices, type AccountSettings } from './account-name.js';
 
@@ -22,7 +23,7 @@ export class ServiceAccount {
   readonly onProblem: ProblemListener;
   readonly #acceptor: Acceptor;
   readonly #settings: AccountSettings & { readonly mustOwnService?: boolean };
-  #client: Promise<KerberosClient> | undefined;
+  readonly #clients = new Map<string, Promise<KerberosClient>>();
 
   constructor(
     { acceptor, kdc, reporter }: Service,
@@ -35,20 +36,32 @@ export class ServiceAccount {
   }
 
   get name(): Principal {
-    return chooseAccount(this.#readKeytab(), ownServices(this.#acceptor.keys.usable)[0], this.#settings);
+    return this.#nameFor(ownServices(this.#acceptor.keys.usable)[0]);
   }
 
-  /** Signs in once, and again only if that failed. The client renews its own ticket. */
-  signIn(): Promise<KerberosClient> {
-    if (this.#client !== undefined) return this.#client;
-    this.#client = clientFromKeytab(this.environment, this.name, this.#readKeytab, this.onProblem);
-    this.#client.catch(() => (this.#client = undefined));
-    return this.#client;
+  /** Signs in once as the account that has `ticketKey`, and again only if that failed. The client renews its ticket. */
+  signIn(ticketKey?: ServiceKey): Promise<KerberosClient> {
+    // An account's aliases share its key, and only the first of them may be able to sign in.
+    const { usable } = this.#acceptor.keys;
+    const aliases = usable.filter(({ key }) => ticketKey?.key.bytes.equals(key.bytes));
+    const [service] = ownServices(aliases.length > 0 ? aliases : usable);
+    const key = this.#settings.name === undefined ? formatPrincipal(service) : '';
+    let client = this.#clients.get(key);
+    if (client !== undefined) return client;
+    client = clientFromKeytab(this.environment, this.#nameFor(service), this.#readKeytab, this.onProblem);
+    this.#clients.set(key, client);
+    client.catch(() => this.#clients.delete(key));
+    return client;
   }
 
   dispose(): void {
-    this.#client?.then((client) => client.dispose()).catch(() => undefined);
-    this.#client = undefined;
+    for (const signIn of this.#clients.values())
+      signIn.then((client) => client.dispose()).catch(() => undefined);
+    this.#clients.clear();
+  }
+
+  #nameFor(service: Principal): Principal {
+    return chooseAccount(this.#readKeytab(), service, this.#settings);
   }
 
   readonly #readKeytab = (): Acceptor['entries'] =>

@@ -6,6 +6,7 @@ import type { ResponseHeaders } from '../http/answer.js';
 import { headerOf, isSecure, type AuthRequest } from '../http/request.js';
 import { withoutTls } from '../password/passwords.js';
 import { isChosen, stopsSingleSignOn, type Choice } from '../session/browser-choice.js';
+import { endPassportSessionAgainst } from '../session/passport-session.js';
 import { revokeSessionsOf } from '../session/revocations.js';
 import { asFailure } from '../user/as-failure.js';
 import type { Identity } from '../user/identity.js';
@@ -108,6 +109,7 @@ export async function checkRequest(
     // First, so that another site's request is never challenged, and renews no session.
     const crossSite = origins.coversApp ? origins.refusalOf(request) : undefined;
     if (crossSite !== undefined) throw crossSite;
+    if (choice !== undefined) await endPassportSessionAgainst(choice, request);
 
     // Browsers repeat a Basic password unasked.
     const credentials = isStopped ? undefined : parseAuthorization(authorization);

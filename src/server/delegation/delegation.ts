@@ -4,6 +4,7 @@ import { ProxyTicketSource } from '../../kerberos/client/constrained-delegation.
 import { KerberosClient } from '../../kerberos/client/kerberos-client.js';
 import { PrincipalType } from '../../kerberos/constants.js';
 import { copyHeldTicket } from '../../kerberos/held-ticket.js';
+import type { ServiceKey } from '../../kerberos/keytab/service-key.js';
 import type { KeytabOption } from '../../kerberos/keytab/source.js';
 import { badName, quotePrincipal } from '../../kerberos/principal.js';
 import { featureOptions } from '../../util/options.js';
@@ -39,7 +40,7 @@ export class Delegation {
     this.#account = new ServiceAccount(service, { ...settings, mustOwnService: true });
   }
 
-  async delegate({ identity, delegation }: VerifiedUser): Promise<InitiatorCredential> {
+  async delegate({ identity, delegation, serviceKey }: VerifiedUser): Promise<InitiatorCredential> {
     const { environment } = this.#account;
     if (delegation === undefined) {
       throw new NegotiateError(
@@ -60,7 +61,9 @@ export class Delegation {
         `The ticket of ${identity.name} expired at ${identity.expiresAt}. The user must sign in again.`,
       );
     }
-    return InitiatorCredential.of(new ProxyTicketSource(await this.#signIn(), user, evidence), environment);
+    // Only the account that the user's ticket was for can present it.
+    const service = await this.#signIn(serviceKey);
+    return InitiatorCredential.of(new ProxyTicketSource(service, user, evidence), environment);
   }
 
   async impersonate(name: string, otherRealms: readonly string[]): Promise<InitiatorCredential> {
@@ -99,8 +102,8 @@ export class Delegation {
     this.#account.dispose();
   }
 
-  #signIn(): Promise<KerberosClient> {
-    const client = this.#account.signIn();
+  #signIn(ticketKey?: ServiceKey): Promise<KerberosClient> {
+    const client = this.#account.signIn(ticketKey);
     client.catch(this.#account.onProblem);
     return client;
   }

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import type { Store } from '../../store/store.js';
 import type { ResponseHeaders } from '../http/answer.js';
 import { cookiesOf, setCookie, type CookieScope } from '../http/cookies.js';
-import { headerOf, type AuthRequest } from '../http/request.js';
+import { headerOf, isSecure, type AuthRequest } from '../http/request.js';
 import type { Identity } from '../user/identity.js';
 import { DEFAULT_SIGNED_OUT_NAME, SIGNED_OUT_SUFFIX, type SessionSettings } from './settings.js';
 
@@ -104,7 +104,10 @@ export class ChoiceCookies {
       [this.#signedOutName]: choice !== undefined && choice.user === undefined ? '1' : '',
       [this.#choiceName]: choice === undefined ? '' : `1.${choice.reach}.${choice.user ?? ''}`,
     };
+    // Another site's form would otherwise arrive without them too. Browsers allow `none` only on a secure cookie.
+    const isAlwaysSent = this.#scope.secure ?? isSecure(request);
+    const scope: CookieScope = isAlwaysSent ? { ...this.#scope, sameSite: 'none' } : this.#scope;
     for (const [name, value] of Object.entries(values))
-      setCookie(request, headers, { name, scope: this.#scope, value, lifetimeMs: LIFETIME_MS });
+      setCookie(request, headers, { name, scope, value, lifetimeMs: LIFETIME_MS });
   }
 }

@@ -1,4 +1,6 @@
 import { NegotiateError, reasonOf } from '../../errors/negotiate-error.js';
+import type { Identity } from '../user/identity.js';
+import { isChosen, type Choice } from './browser-choice.js';
 
 /** What Passport adds to Express's request, and koa-passport to Koa's context. */
 interface PassportHolder {
@@ -19,4 +21,11 @@ export async function endPassportSession(request: object): Promise<void> {
       'STORE_UNAVAILABLE',
       `Passport's session cannot be ended (${reasonOf(failure)}).`,
     );
+}
+
+/** A slow response from before a sign-out can bring Passport's session back. Its user is known only by their identity. */
+export async function endPassportSessionAgainst(choice: Choice, request: object): Promise<void> {
+  const { identity, user } = request as { identity?: Identity; user?: { identity?: Identity } | null };
+  const restored = identity ?? user?.identity;
+  if (typeof restored?.id === 'string' && !isChosen(choice, restored)) await endPassportSession(request);
 }

@@ -61,6 +61,16 @@ it.each([
   }
 });
 
+it("signs in as the account that the user's ticket was for, where the keytab has several", async () => {
+  const auth = server({
+    keytab: Buffer.concat([realm.keytabFor('HTTP/payroll'), realm.keytabFor('HTTP/localhost').subarray(2)]),
+  });
+  const seen = [];
+  for (const service of ['HTTP/payroll', 'HTTP/localhost'])
+    seen.push(await seenAt('api', auth.delegate((await signIn(auth, { service })).identity)));
+  expect(seen).toEqual(['DELEGATION_NOT_ALLOWED', 'alice@CORP.TEST']);
+});
+
 it('delegates for no object that it did not issue', async () => {
   const auth = server();
   const { identity } = await signIn(auth);
