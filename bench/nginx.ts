@@ -1,8 +1,8 @@
 import { chmodSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { freePort, listening, start, tempFolder } from '../test/support/processes.js';
 
-/** The nginx file that users are given, serving a small file, with one `negotiate-sso serve` on its default settings. */
-export async function startNginx(keytab: string) {
+/** The nginx file that users are given, serving a small file. It asks one Node process, which is started with `args`. */
+export async function startNginx(args: readonly string[]) {
   const { path, file, remove } = tempFolder();
   // Its workers do not run as root.
   chmodSync(path, 0o755);
@@ -12,7 +12,7 @@ export async function startNginx(keytab: string) {
   const authPort = await freePort();
   const serve = start(
     process.execPath,
-    ['dist/cli.cjs', 'serve', '--keytab', keytab, '--listen', `127.0.0.1:${authPort}`],
+    [...args, '--listen', `127.0.0.1:${authPort}`],
     {
       stdio: ['ignore', openSync(file('log'), 'w'), 'pipe'],
     },

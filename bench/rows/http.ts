@@ -64,17 +64,15 @@ async function withSession(bench: Bench, server: Server): Promise<Server> {
   return { ...server, cookie };
 }
 
+const withUnreadCookie = (server: Server): Server => ({ ...server, cookie: `negotiate-sso=${'A'.repeat(43)}` });
+
 export async function express(bench: Bench) {
-  const withUnreadCookie = async (kind: string) => ({
-    ...(await startExpress(bench, kind)),
-    cookie: `negotiate-sso=${'A'.repeat(43)}`,
-  });
   await compare(bench, {
     'Express, token: no sign-in': () => startExpress(bench, 'none'),
     'Express, token: ours': () => startExpress(bench, 'ours'),
     'Express, token: npm kerberos': () => startExpress(bench, 'addon'),
     'Express, token: ours on Redis': () => startExpress(bench, 'redis'),
-    'Express, cookie: no sign-in': () => withUnreadCookie('none'),
+    'Express, cookie: no sign-in': async () => withUnreadCookie(await startExpress(bench, 'none')),
     'Express, cookie: ours': async () => withSession(bench, await startExpress(bench, 'session')),
   });
   const { results } = bench;
@@ -86,9 +84,17 @@ export async function express(bench: Bench) {
 
 export async function proxies(bench: Bench) {
   const { keytab, krb5Config } = await bench.domain();
+  const serve = ['dist/cli.cjs', 'serve', '--keytab', keytab];
+  const responder = () => startNginx(['bench/runners/responder.js']);
   await compare(bench, {
-    'a file: Apache with mod_auth_gssapi': () => startApache(keytab, krb5Config),
-    'a file: nginx with negotiate-sso serve': () => startNginx(keytab),
+    'a file, token: Apache with mod_auth_gssapi': () => startApache(keytab, krb5Config),
+    'a file, token: nginx with a bare responder': responder,
+    'a file, token: nginx with serve': () => startNginx(serve),
+    'a file, cookie: nginx with a bare responder': async () => withUnreadCookie(await responder()),
+    'a file, cookie: nginx with serve': async () => withSession(bench, await startNginx([...serve, '--session'])),
   });
-  bench.results.printRatio('a file: nginx with negotiate-sso serve', 'a file: Apache with mod_auth_gssapi');
+  const { results } = bench;
+  for (const [load, atLeast] of [['a file, token', 0.5], ['a file, cookie', 0.7]] as const)
+    results.printRatio(`${load}: nginx with serve`, `${load}: nginx with a bare responder`, { atLeast });
+  results.printRatio('a file, token: nginx with serve', 'a file, token: Apache with mod_auth_gssapi', { atLeast: 1 });
 }

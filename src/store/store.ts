@@ -1,7 +1,7 @@
 import { NegotiateError, reasonOf } from '../errors/negotiate-error.js';
 
 /** A value, or a promise of it. */
-type Awaitable<T> = T | Promise<T>;
+export type Awaitable<T> = T | Promise<T>;
 
 /**
  * What a record holds: an unfinished sign-in or a session. A store keeps the kinds apart, so that one cannot crowd out
@@ -52,6 +52,17 @@ export async function askStore<T>(ask: () => Awaitable<T>): Promise<T> {
     return await ask();
   } catch (error) {
     throw storeFailure(error);
+  }
+}
+
+/** A store in memory answers at once, and is not waited for. Some stores say `null` for a record that is missing. */
+export function readFrom(store: Store, kind: RecordKind, key: string): Awaitable<string | undefined> {
+  try {
+    const value = store.get(kind, key);
+    if (value === undefined || typeof value === 'string') return value;
+    return askStore(async () => (await value) ?? undefined);
+  } catch (error) {
+    return Promise.reject(storeFailure(error));
   }
 }
 

@@ -1,8 +1,8 @@
 // `negotiate-sso serve`: a forward-authentication server for nginx and Caddy.
 import { Option, type Command } from 'commander';
 import { onlyOne, repeatable } from '../flags.js';
-import { printLines } from '../output.js';
 import type { System } from '../system.js';
+import { JsonLog } from './log.js';
 import { connectRedis } from './redis.js';
 import { startServer } from './server.js';
 import { withLine } from './settings-file.js';
@@ -23,9 +23,7 @@ function stopSignal(): Promise<void> {
 }
 
 async function serve(settings: Settings, { stdout, now }: System): Promise<void> {
-  const log = (entry: object): void => {
-    printLines(stdout, [JSON.stringify({ time: new Date(now()).toISOString(), ...entry })]);
-  };
+  const { add: log, flush } = new JsonLog(stdout, now);
   const redis = settings.redis === undefined ? undefined : await connectRedis(settings.redis);
   try {
     const server = await startServer(settings, { log, now, store: redis?.store });
@@ -35,6 +33,7 @@ async function serve(settings: Settings, { stdout, now }: System): Promise<void>
     await server.stop();
     log({ message: 'Stopped' });
   } finally {
+    flush();
     redis?.close();
   }
 }

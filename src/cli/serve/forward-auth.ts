@@ -14,10 +14,11 @@ import { checkAccess } from '../../server/mount/check-access.js';
 import { Mount } from '../../server/mount/mount.js';
 import { visitOf } from '../../server/mount/visit.js';
 import { routeNodeRequest } from '../../server/node/request.js';
-import { applyHeaders } from '../../server/node/response-headers.js';
+import { appendAllButCaching } from '../../server/node/response-headers.js';
 import { sendAnswer } from '../../server/node/send-answer.js';
 import { asFailure } from '../../server/user/as-failure.js';
 import type { FailureEvent, SignOutEvent } from '../../server/user/events.js';
+import type { Identity } from '../../server/user/identity.js';
 import { repeatOf } from './repeat.js';
 import { checkNoRemoteHeader, remoteHeaders, userNameOf } from './reply-headers.js';
 import type { Settings } from './settings.js';
@@ -43,10 +44,10 @@ const SAFE_METHODS: readonly unknown[] = ['GET', 'HEAD', 'OPTIONS'];
 
 /** The client's method. Proxies ask with GET whatever it was, so one that does not say counts as unsafe. */
 function methodOf({ method, headers }: IncomingMessage): string | undefined {
-  const stated = [headers['x-forwarded-method'], headers['x-original-method']].flatMap(valuesOf);
+  const [forwarded, original] = [headers['x-forwarded-method']?.toString(), headers['x-original-method']?.toString()];
   // A client can add the header that its proxy does not set, and must gain nothing by it.
-  const unsafe = [method, ...stated].find((one) => !SAFE_METHODS.includes(one));
-  return unsafe ?? stated[0];
+  const unsafe = [method, forwarded, original].find((one) => one !== undefined && !SAFE_METHODS.includes(one));
+  return unsafe ?? forwarded ?? original;
 }
 
 const NO_METHOD =
@@ -58,7 +59,8 @@ function messageOf({ code, message }: NegotiateError, req: IncomingMessage): str
 
 /** A proxy puts the address that it saw last. */
 function addressOf({ headers, socket }: IncomingMessage): string | undefined {
-  const last = String(headers['x-forwarded-for']).split(',').at(-1)?.trim() ?? '';
+  const list = String(headers['x-forwarded-for']);
+  const last = list.slice(list.lastIndexOf(',') + 1).trim();
   return isIP(last) === 0 ? socket.remoteAddress : last;
 }
 
@@ -162,22 +164,28 @@ export class ForwardAuth {
   ): Promise<Answer | undefined> {
     checkNoRemoteHeader(req.headers);
     const repeat = repeatOf(req, () => (notes.repeat = true));
-    const step = await this.#mount.handle(req, { ...routeNodeRequest(req, authRequestOf(req)), repeat });
+    const routed = routeNodeRequest(req, authRequestOf(req));
+    const step = await this.#mount.handle(req, Object.assign(routed, { repeat }));
     // The app may have acted on a request that we admitted before, and a 401 would make the client send it again.
     if ('status' in step)
       return step.status === 401 && req.headers['x-earlier-status'] === '200' ? plainAnswer(503) : step;
     if (step.outcome === 'anonymous') return plainAnswer(403);
 
-    applyHeaders(res, withOneCookie(step.headers));
+    // Every answer is `no-store` already.
+    appendAllButCaching(res, withOneCookie(step.headers));
     for (const rule of rules) {
       const refusal = await checkAccess(rule, visitOf(req), step.identity);
       if (refusal !== undefined) return refusal;
     }
-    const groups = [...this.#settings.sendGroups].map(async ([group, rule]) =>
-      (await rule.allows(step.identity, this.#authenticator.forAdapters.directory)) ? [group] : [],
-    );
-    for (const [name, value] of remoteHeaders(step.identity, (await Promise.all(groups)).flat()))
-      res.setHeader(name, value);
+    const groups = this.#settings.sendGroups.size === 0 ? [] : await this.#groupsToSend(step.identity);
+    for (const [name, value] of remoteHeaders(step.identity, groups)) res.setHeader(name, value);
     return undefined;
+  }
+
+  async #groupsToSend(identity: Identity): Promise<string[]> {
+    const groups = [...this.#settings.sendGroups].map(async ([group, rule]) =>
+      (await rule.allows(identity, this.#authenticator.forAdapters.directory)) ? [group] : [],
+    );
+    return (await Promise.all(groups)).flat();
   }
 }

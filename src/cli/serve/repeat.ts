@@ -18,7 +18,7 @@ export function repeatOf({ headers, url = '' }: IncomingMessage, onFound: () => 
   if (!requestId || !/^negotiate /i.test(authorization)) return undefined;
   const lifetimeMs = NGINX_PREFIX.test(url) ? NGINX_WINDOW_MS : REPEAT_WINDOW_MS;
   return {
-    id: hash('sha256', JSON.stringify([requestId, authorization, lifetimeMs]), 'base64url'),
+    id: hash('sha256', `${lifetimeMs}\n${String(requestId)}\n${authorization}`, 'base64url'),
     lifetimeMs,
     onFound,
   };

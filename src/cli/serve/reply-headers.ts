@@ -12,9 +12,11 @@ export const MAX_GROUPS_BYTES = 1500;
 
 /** What would end a header or be trimmed from it, and `%` itself, so that two names never become one. */
 const UNSAFE = /[%\p{Cc}\u2028\u2029]|^\s|\s$/gu;
+const PLAIN = /^[\w$@./-]*$/;
 
 /** Node writes a header's characters as Latin-1, so the result has one character for each UTF-8 byte. */
 function headerValue(text: string): string {
+  if (PLAIN.test(text)) return text;
   return Buffer.from(text.replace(UNSAFE, encodeURIComponent)).toString('latin1');
 }
 

@@ -3,7 +3,7 @@ import { hmac } from '../../crypto/mac.js';
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import type { ServiceKey } from '../../kerberos/keytab/service-key.js';
 import { formatPrincipal } from '../../kerberos/principal.js';
-import { askStore, type RecordKind } from '../../store/store.js';
+import { askStore, readFrom, type Awaitable, type RecordKind } from '../../store/store.js';
 import { Fields } from '../../util/fields.js';
 import { useAndWipe } from '../../util/secret-bytes.js';
 import type { SavedUser } from '../user/verified-user.js';
@@ -70,9 +70,9 @@ export class SealedRecords {
     return this.open(kind, id, await askStore(() => this.#acceptor.store.take(kind, storeKeyOf(id))));
   }
 
-  /** The value as it is stored. Some stores say `null` for one that is missing. */
-  read(kind: RecordKind, storeKey: string): Promise<string | undefined> {
-    return askStore(async () => (await this.#acceptor.store.get(kind, storeKey)) ?? undefined);
+  /** The value as it is stored. */
+  read(kind: RecordKind, storeKey: string): Awaitable<string | undefined> {
+    return readFrom(this.#acceptor.store, kind, storeKey);
   }
 
   /** Undefined unless the value was sealed for this id, under a current key and this policy, and has not expired. */

@@ -1,6 +1,7 @@
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import type { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
 import { bytesOfAccount } from '../../pac/verify.js';
+import type { Awaitable } from '../../store/store.js';
 import { isRecent } from '../../util/recent.js';
 import { SizedCache, bytesOfText } from '../../util/sized-cache.js';
 import { storeKeyOf, type SealedRecords } from '../records/sealed-records.js';
@@ -96,8 +97,9 @@ export class SessionReader {
     return { session, revocation, lastUse };
   }
 
-  #readAll(keys: readonly string[]): Promise<(string | undefined)[]> {
-    return Promise.all(keys.map((key) => this.#records.read('session', key)));
+  #readAll(keys: readonly string[]): Awaitable<(string | undefined)[]> {
+    const values = keys.map((key) => this.#records.read('session', key));
+    return values.every((value): value is string | undefined => typeof value !== 'object') ? values : Promise.all(values);
   }
 
   #companionsOf({ key, user }: Session): string[] {
