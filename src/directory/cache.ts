@@ -91,9 +91,10 @@ export class DirectoryCache {
     return this.#refused.get(sid);
   }
 
-  /** The latest answer, however old. */
-  lastAccount(sid: string): DirectoryAccount | undefined {
-    return this.#accounts.last(sid)?.value;
+  /** The latest answer, however old, unless it was asked for before `since`. */
+  lastAccount(sid: string, since = -Infinity): DirectoryAccount | undefined {
+    const answer = this.#accounts.last(sid);
+    return answer !== undefined && answer.askedAt >= since ? answer.value : undefined;
   }
 
   isAccountFresh(sid: string): boolean {

@@ -76,11 +76,13 @@ export class Authenticator {
    * @throws Rejects with a `NegotiateError`. Its `httpStatus` is 503 for an outage, and 401 or 403 for a refusal.
    */
   async verifyPassword(user: string, password: string, request?: AuthRequest): Promise<Identity> {
-    const { reporter, passwords, warnings } = this.#components;
+    const { reporter, passwords, warnings, sessions } = this.#components;
     warnings.takesPasswords();
     const attempt = reporter.start('password', request, user);
     try {
-      const identity = await admit(this.#components, await passwords.verify(user, password), attempt);
+      const verified = await passwords.verify(user, password);
+      const admitIt = (): Promise<Identity> => admit(this.#components, verified, attempt);
+      const identity = await (sessions?.dateFromNow(verified, admitIt) ?? admitIt());
       reporter.signedIn(identity, attempt);
       return identity;
     } catch (thrown) {

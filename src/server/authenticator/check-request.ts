@@ -2,6 +2,7 @@
 import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { windowsFallback } from '../../gss/spnego/other-mechanisms.js';
 import { decodeBasic, decodeToken, parseAuthorization } from '../../headers/authentication.js';
+import { setBounded } from '../../util/recent.js';
 import type { ResponseHeaders } from '../http/answer.js';
 import { headerOf, isSecure, type AuthRequest } from '../http/request.js';
 import { withoutTls } from '../password/passwords.js';
@@ -14,6 +15,8 @@ import type { Attempt } from '../user/reporter.js';
 import type { VerifiedUser } from '../user/verified-user.js';
 import type { Components } from './components.js';
 import type { AuthResult } from './result.js';
+
+const MAX_KNOWN_DISABLED = 10_000;
 
 export async function withoutCredentials(
   { challenges, choices }: Components,
@@ -45,17 +48,32 @@ function acceptBasic(
   return passwords.verify(user, password);
 }
 
-/** A disabled account's sessions end for good, also those that nobody is using now. */
+/** Its sessions end for good, also those that nobody is using now, and those of other authenticators on the store. */
+async function signOutDisabled(
+  { acceptor, session, reporter, knownDisabled }: Components,
+  identity: Identity,
+  { request }: Attempt,
+): Promise<void> {
+  try {
+    await revokeSessionsOf(identity.id, acceptor.store, session?.maxAgeMs);
+  } catch (error) {
+    reporter.tell(asFailure(error), request);
+    return;
+  }
+  if (!knownDisabled.has(identity.id)) reporter.signedOut(identity, 'disabled', request);
+  setBounded(knownDisabled, identity.id, true, MAX_KNOWN_DISABLED);
+}
+
 export async function admit(components: Components, user: VerifiedUser, attempt: Attempt): Promise<Identity> {
-  const { admission, acceptor, session, reporter, warnings } = components;
+  const { admission, knownDisabled, warnings } = components;
   attempt.user = user.identity.name;
   warnings.sawUser(user.identity);
   try {
-    return await admission.admit(user);
+    const identity = await admission.admit(user);
+    if (knownDisabled.size > 0) knownDisabled.delete(identity.id);
+    return identity;
   } catch (error) {
-    if (session === undefined || !hasCode(error, 'ACCOUNT_DISABLED')) throw error;
-    await revokeSessionsOf(user.identity.id, acceptor.store, session.maxAgeMs);
-    if (attempt.method === 'session') reporter.signedOut(user.identity, 'disabled', attempt.request);
+    if (hasCode(error, 'ACCOUNT_DISABLED')) await signOutDisabled(components, user.identity, attempt);
     throw error;
   }
 }

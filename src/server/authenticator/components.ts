@@ -44,6 +44,8 @@ export interface Components {
   readonly sessions: Sessions | undefined;
   readonly delegation: Delegation | undefined;
   readonly directory: UserDirectory | undefined;
+  /** The ids of disabled accounts whose sign-out has been published. */
+  readonly knownDisabled: Map<string, true>;
 }
 
 export function buildComponents(options: AuthenticatorOptions): Components {
@@ -80,12 +82,13 @@ export function buildComponents(options: AuthenticatorOptions): Components {
   const keepsUsers = session !== undefined || keepDelegation;
   const admission = new Admission({ acceptor, realms, requirePac, directory, keepsUsers });
   const passwordLimit = limit && new PasswordLimit(limit, acceptor.store, acceptor.now);
-  const passwordChangedAt = (identity: Identity): number | undefined =>
-    directory?.passwordChangedAt(identity);
+  const passwordChangedAt = (identity: Identity, since?: number): number | undefined =>
+    directory?.passwordChangedAt(identity, since);
   const records = new SealedRecords(acceptor, recordPolicy(policy));
   const warnings = new SetUpWarnings(options);
   if (basic || form?.passwords) warnings.takesPasswords();
   return {
+    knownDisabled: new Map(),
     origins,
     warnings,
     session,

@@ -31,7 +31,7 @@ export interface Health {
 }
 
 const TIME_LIMIT_MS = 2000;
-/** Always the same, so that probes add one record at most. */
+/** Always the same, so that probes add two records at most. */
 const PROBE_KEY = hash('sha256', 'negotiate-sso health');
 
 async function check(probe: () => unknown, codeIfSilent: ErrorCode): Promise<HealthCheck> {
@@ -53,6 +53,7 @@ export async function checkHealth(
   const readAndWrite = (): Promise<unknown> =>
     Promise.all([
       askStore(() => acceptor.store.get('session', PROBE_KEY)),
+      askStore(() => acceptor.store.set('handshake', PROBE_KEY, '1', 1000)),
       isFirstUse(acceptor.store, PROBE_KEY, 1000),
     ]);
   const [keytab, store, directory] = await Promise.all([

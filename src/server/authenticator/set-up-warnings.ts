@@ -11,7 +11,7 @@ const WARNINGS = {
   NO_REQUIRE_PAC:
     'got a ticket from Active Directory. A user there can ask for one with no account data, and so choose another name. Set requirePac: true, or false to accept that.',
   UNTRUSTED_PROXY:
-    'got X-Forwarded-Proto: https from a proxy that the framework does not trust, so cookies lack Secure and passwords are refused. Trust the proxy (Express: "trust proxy"), or set session.secure.',
+    'got X-Forwarded-Proto: https from a proxy that the framework does not trust, so cookies lack Secure and passwords are refused. Trust the proxy (Express: "trust proxy"). Setting session.secure ends this warning, but mends only the cookies.',
   SMALL_HEADER_LIMIT:
     "runs on a server with Node's limit of 16 KB for headers, so users in many groups get a 431. Use createServer({ maxHeaderSize: 96 * 1024 }, app), or --max-http-header-size.",
 };

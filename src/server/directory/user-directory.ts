@@ -52,8 +52,8 @@ export class UserDirectory {
   }
 
   /** What the directory last said, which `withProfile` has refreshed if it could. */
-  passwordChangedAt({ windows }: Identity): number | undefined {
-    return windows && this.#cache.lastAccount(windows.sid)?.passwordChangedAt;
+  passwordChangedAt({ windows }: Identity, since?: number): number | undefined {
+    return windows && this.#cache.lastAccount(windows.sid, since)?.passwordChangedAt;
   }
 
   /** Asks one question, past the cache. */

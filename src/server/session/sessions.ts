@@ -17,8 +17,10 @@ interface SessionParts {
   readonly records: SealedRecords;
   readonly acceptor: Acceptor;
   readonly reporter: Reporter;
-  readonly passwordChangedAt: (identity: Identity) => number | undefined;
+  readonly passwordChangedAt: (identity: Identity, since?: number) => number | undefined;
 }
+
+type Start = Pick<Session, 'startedAt' | 'revocation' | 'passwordChangedAt'>;
 
 /** Sessions: the cookie is a random id, and the user is in the store. */
 export class Sessions {
@@ -28,6 +30,7 @@ export class Sessions {
   readonly #lastUse: LastUse | undefined;
   /** By a request's headers: the session that it started, which a sign-out in that same request must end too. */
   readonly #started = new WeakMap<object, string>();
+  readonly #starts = new WeakMap<VerifiedUser, Start>();
 
   constructor(settings: SessionSettings, parts: SessionParts) {
     const { records, acceptor, reporter } = parts;
@@ -55,24 +58,31 @@ export class Sessions {
 
   /** Ends the session if the directory says that its user's password has been set since it began. */
   endIfPasswordChanged(session: Session, request: AuthRequest): Promise<void> | undefined {
-    const changedAt = this.#parts.passwordChangedAt(session.user.identity);
-    if (changedAt === undefined || changedAt === session.passwordChangedAt) return undefined;
     // Where the start is not known, it is taken as the earliest that it can have been.
     const { startedAt = session.expiresAt - this.#settings.maxAgeMs } = session;
+    const changedAt = this.#parts.passwordChangedAt(session.user.identity, startedAt);
+    if (changedAt === undefined || changedAt === session.passwordChangedAt) return undefined;
     return changedAt === 0 || changedAt > startedAt
       ? this.#endBecause('password-changed', request)
       : undefined;
   }
 
+  /** Dates the user's session from now, however long `admit` takes, and the app until it calls `start`. */
+  async dateFromNow(user: VerifiedUser, admit: () => Promise<Identity>): Promise<Identity> {
+    const start = await this.#startOf(user.identity);
+    const identity = await admit();
+    this.#starts.set(user, { ...start, passwordChangedAt: this.#parts.passwordChangedAt(identity) });
+    return identity;
+  }
+
   /** Starts a session with a new id, and ends the one that the request had. */
   async start(user: VerifiedUser, request: AuthRequest, headers: ResponseHeaders): Promise<void> {
     const { name, scope, maxAgeMs, isPersistent } = this.#settings;
-    const { records, acceptor, passwordChangedAt } = this.#parts;
+    const { records, acceptor } = this.#parts;
     const { identity } = user;
-    const startedAt = Math.floor(acceptor.now());
-    const lifetimeMs = Math.min(maxAgeMs, Date.parse(identity.expiresAt) - startedAt);
-    const [revocation] = await Promise.all([
-      records.read('session', revocationKeyOf(identity.id)),
+    const lifetimeMs = Math.min(maxAgeMs, Date.parse(identity.expiresAt) - Math.floor(acceptor.now()));
+    const [start] = await Promise.all([
+      this.#starts.get(user) ?? this.#startOf(identity),
       this.#take(request),
     ]);
     // Within the allowed skew, a ticket can be accepted after its end.
@@ -81,7 +91,6 @@ export class Sessions {
       return;
     }
     const { serviceKey, json } = saveUser(user);
-    const start = { startedAt, revocation, passwordChangedAt: passwordChangedAt(identity) };
     const id = await records.create('session', { serviceKey, json: { ...json, ...start } }, lifetimeMs);
     this.#started.set(request.headers, id);
     setCookie(request, headers, {
@@ -111,6 +120,13 @@ export class Sessions {
   /** Whether the request has a cookie that browsers keep from other sites' POSTs. */
   showsSameSite(request: AuthRequest): boolean {
     return this.#settings.scope.sameSite !== 'none' && this.#idIn(request) !== undefined;
+  }
+
+  async #startOf(identity: Identity): Promise<Start> {
+    const { records, acceptor, passwordChangedAt } = this.#parts;
+    const startedAt = Math.floor(acceptor.now());
+    const revocation = await records.read('session', revocationKeyOf(identity.id));
+    return { startedAt, revocation, passwordChangedAt: passwordChangedAt(identity) };
   }
 
   #idIn(request: AuthRequest): string | undefined {

@@ -97,16 +97,19 @@ describe('health', () => {
     expect(await auth.health()).toMatchObject({ ok: false, checks: { keytab: { ok: false } } });
   });
 
-  it.each([{ get: down }, { addReplayRecord: down }, { get: silent }, { get: () => JSON.parse('SECRET') }])(
-    'reports a store that fails, case %#',
-    async (fault) => {
-      vi.useFakeTimers();
-      const health = server({ store: Object.assign(new MemoryStore(), fault) }).health();
-      await vi.advanceTimersByTimeAsync(2100);
-      const store = { ok: false, code: 'STORE_UNAVAILABLE' };
-      expect(await health).toEqual({ ok: false, checks: { keytab: OK, store } });
-    },
-  );
+  it.each([
+    { get: down },
+    { set: down },
+    { addReplayRecord: down },
+    { get: silent },
+    { get: () => JSON.parse('SECRET') },
+  ])('reports a store that fails, case %#', async (fault) => {
+    vi.useFakeTimers();
+    const health = server({ store: Object.assign(new MemoryStore(), fault) }).health();
+    await vi.advanceTimersByTimeAsync(2100);
+    const store = { ok: false, code: 'STORE_UNAVAILABLE' };
+    expect(await health).toEqual({ ok: false, checks: { keytab: OK, store } });
+  });
 
   it.each([true, false])('counts a directory that is down only if it is required: %s', async (required) => {
     const findAccount = vi.fn(realm.directory.findAccount);

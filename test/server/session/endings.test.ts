@@ -241,6 +241,45 @@ describe('with a directory', () => {
     ]);
   });
 
+  it.each([
+    ['a revocation', ({ auth }) => auth.revokeSessions(ALICE)],
+    ['a new password', ({ change, signIn }) => (change({ passwordChangedAt: time + 1 }), signIn())],
+  ])('%s between verifyPassword and startSession ends the session', async (_, interrupt) => {
+    const { kdc, close } = await realm.listen();
+    onTestFinished(close);
+    const app = withDirectory({}, { kdc });
+    const sessionAfter = async (between) => {
+      const identity = await app.auth.verifyPassword('alice', 'password');
+      await between(app);
+      const headers = await app.auth.startSession(identity, { headers: {} });
+      return app.verdict(cookieHeader(headers['set-cookie']));
+    };
+    expect([await sessionAfter(interrupt), await sessionAfter(() => {})]).toEqual([OUT, IN]);
+  });
+
+  it('an authenticator with no sessions ends those of a disabled account too, and says so once', async () => {
+    const store = new MemoryStore({ now });
+    const [pages, api] = [server({ store }), withDirectory({}, { store, session: false })];
+    const events = eventsOn('sign-out');
+    for (const count of [1, 2]) {
+      const cookie = await pages.sessionOf();
+      api.change({ status: 'disabled' });
+      await Promise.all([api.signIn(), api.signIn()]);
+      expect([await pages.verdict(cookie), events.length]).toEqual([OUT, count]);
+      api.change({ status: 'enabled' });
+      await api.signIn();
+    }
+  });
+
+  it('keeps a new session at a server whose cache still says that the password must be changed', async () => {
+    const store = new MemoryStore({ now });
+    const [one, two] = [withDirectory({}, { store }), withDirectory({}, { store })];
+    two.change({ passwordChangedAt: 0 });
+    await two.signIn();
+    time += 1000;
+    expect(await two.verdict(await one.sessionOf())).toBe(IN);
+  });
+
   it('keeps a session that began after a change which the cache did not know yet', async () => {
     const { sessionOf, verdict, change, state } = withDirectory();
     await sessionOf();
