@@ -14,7 +14,7 @@ import { checkAccess } from '../../server/mount/check-access.js';
 import { Mount } from '../../server/mount/mount.js';
 import { visitOf } from '../../server/mount/visit.js';
 import { routeNodeRequest } from '../../server/node/request.js';
-import { appendAllButCaching } from '../../server/node/response-headers.js';
+import { appendAllButCaching, asksForPrivate } from '../../server/node/response-headers.js';
 import { sendAnswer } from '../../server/node/send-answer.js';
 import { asFailure } from '../../server/user/as-failure.js';
 import type { FailureEvent, SignOutEvent } from '../../server/user/events.js';
@@ -44,9 +44,14 @@ const SAFE_METHODS: readonly unknown[] = ['GET', 'HEAD', 'OPTIONS'];
 
 /** The client's method. Proxies ask with GET whatever it was, so one that does not say counts as unsafe. */
 function methodOf({ method, headers }: IncomingMessage): string | undefined {
-  const [forwarded, original] = [headers['x-forwarded-method']?.toString(), headers['x-original-method']?.toString()];
+  const [forwarded, original] = [
+    headers['x-forwarded-method']?.toString(),
+    headers['x-original-method']?.toString(),
+  ];
   // A client can add the header that its proxy does not set, and must gain nothing by it.
-  const unsafe = [method, forwarded, original].find((one) => one !== undefined && !SAFE_METHODS.includes(one));
+  const unsafe = [method, forwarded, original].find(
+    (one) => one !== undefined && !SAFE_METHODS.includes(one),
+  );
   return unsafe ?? forwarded ?? original;
 }
 
@@ -171,8 +176,8 @@ export class ForwardAuth {
       return step.status === 401 && req.headers['x-earlier-status'] === '200' ? plainAnswer(503) : step;
     if (step.outcome === 'anonymous') return plainAnswer(403);
 
-    // Every answer is `no-store` already.
     appendAllButCaching(res, withOneCookie(step.headers));
+    if (asksForPrivate(step.headers)) res.setHeader('cache-control', 'private, no-store');
     for (const rule of rules) {
       const refusal = await checkAccess(rule, visitOf(req), step.identity);
       if (refusal !== undefined) return refusal;

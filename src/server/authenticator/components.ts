@@ -107,6 +107,7 @@ export function buildComponents(options: AuthenticatorOptions): Components {
       new SealedRecords(acceptor, ['repeat', ...recordPolicy(policy)]),
       acceptor,
       admission,
+      options.store === undefined && session === undefined,
     ),
     sessions: session && new Sessions(session, { records, acceptor, reporter, passwordChangedAt }),
     delegation: delegation && new Delegation(delegation, service),

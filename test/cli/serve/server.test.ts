@@ -204,7 +204,8 @@ describe('with a directory', () => {
     realm.setDisabled('carol', true);
     onTestFinished(() => realm.setDisabled('carol', false));
     const { ask, log } = await serve({ directory: realm.directory });
-    expect([(await ask(await as('carol'))).status, log[0].code]).toEqual([403, 'ACCOUNT_DISABLED']);
+    expect((await ask(await as('carol'))).status).toBe(403);
+    expect(log).toMatchObject([{ event: 'sign-out', reason: 'disabled' }, { code: 'ACCOUNT_DISABLED' }]);
   });
 
   it("answers 503 where it cannot tell a listed group's members, and otherwise lets users in", async () => {
@@ -339,7 +340,7 @@ it.each(['get', 'set', 'addReplayRecord'] as const)(
       undefined,
       'STORE_UNAVAILABLE',
     ]);
-    expect((await ask({}, '/health')).status).toBe(method === 'set' ? 200 : 503);
+    expect((await ask({}, '/health')).status).toBe(503);
   },
 );
 

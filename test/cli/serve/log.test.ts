@@ -1,0 +1,29 @@
+import { createTestRealm } from 'negotiate-sso/testing';
+import { expect, it, onTestFinished } from 'vitest';
+import { freePort, listening, start, tsArgs } from '../../support/processes.js';
+
+it('logs every answer, each on a line of its own, when it is stopped under load', async () => {
+  const realm = await createTestRealm();
+  const port = await freePort();
+  const env = { ...process.env, NEGOTIATE_SSO_KEYTAB: realm.keytab.toString('base64') };
+  const serve = start(process.execPath, tsArgs('src/cli/main.ts', 'serve', '--listen', String(port)), {
+    env,
+  });
+  onTestFinished(() => serve.stop());
+  await listening(port, serve);
+
+  let answers = 0;
+  async function askUntilStopped() {
+    const ask = () => fetch(`http://127.0.0.1:${port}/auth`, { method: 'HEAD' }).catch(() => undefined);
+    while (answers < 5000 && (await ask())) if (++answers === 300) serve.signal('SIGTERM');
+  }
+  await Promise.all(Array.from({ length: 16 }, askUntilStopped));
+  expect(await serve.exited).toBe(0);
+
+  const lines = serve.output.stdout
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  expect(lines.filter(({ status }) => status === 401).length).toBe(answers);
+  expect(lines.at(-1)).toEqual({ time: expect.stringMatching(/^\d{4}-.*Z$/), message: 'Stopped' });
+});
