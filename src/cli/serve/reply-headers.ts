@@ -46,6 +46,15 @@ export function userNameOf({ id, name, realm, windows }: Identity): string {
   return formatPrincipal({ nameType: PrincipalType.PRINCIPAL, components: [windows.accountName], realm });
 }
 
+/** The name without its realm, unless another user could have it too. */
+function loginOf({ id, localName, serviceRealms, windows }: Identity): string | undefined {
+  // Apps cut a realm, an instance or a domain from a name, and what is left can be somebody else's.
+  if (localName === undefined || serviceRealms !== undefined || /[@/\\]/.test(localName)) return undefined;
+  if (windows?.accountName) return windows.sid === id ? localName : undefined;
+  // Many apps ignore letter case. On MIT Kerberos, Alice is not alice, and on Active Directory the client picks the case.
+  return localName === localName.normalize('NFKC').toLowerCase() ? localName : undefined;
+}
+
 /** Leaves out the headers that have no value. */
 export function remoteHeaders(identity: Identity, groups: readonly string[]): [string, string][] {
   const { id, profile } = identity;
@@ -54,6 +63,7 @@ export function remoteHeaders(identity: Identity, groups: readonly string[]): [s
     'Remote-Id': nameValue(id),
     'Remote-Name': detailValue(profile?.displayName),
     'Remote-Email': detailValue(profile?.email),
+    'Remote-Login': detailValue(loginOf(identity)),
     'Remote-Groups': groupsValue(groups),
   }).filter(([, value]) => value !== '');
 }
