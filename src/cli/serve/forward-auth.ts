@@ -63,13 +63,13 @@ function addressOf({ headers, socket }: IncomingMessage): string | undefined {
 }
 
 /** It has no socket: the proxy sends many users' requests over one, so only a cookie may find a handshake again. */
-function authRequestOf(req: IncomingMessage): AuthRequest {
+function authRequestOf(req: IncomingMessage, { secureCookies }: Settings): AuthRequest {
   const { url, headers } = req;
   return {
     method: methodOf(req),
     url,
     headers,
-    secure: /^https\b/i.test(String(headers['x-forwarded-proto'])),
+    secure: secureCookies || /^https\b/i.test(String(headers['x-forwarded-proto'])),
     ip: addressOf(req),
   };
 }
@@ -161,8 +161,9 @@ export class ForwardAuth {
     notes: Notes,
   ): Promise<Answer | undefined> {
     checkNoRemoteHeader(req.headers);
-    const repeat = repeatOf(req, () => (notes.repeat = true));
-    const step = await this.#mount.handle(req, { ...routeNodeRequest(req, authRequestOf(req)), repeat });
+    const repeat = this.#settings.refuseRepeats ? undefined : repeatOf(req, () => (notes.repeat = true));
+    const request = authRequestOf(req, this.#settings);
+    const step = await this.#mount.handle(req, { ...routeNodeRequest(req, request), repeat });
     // The app may have acted on a request that we admitted before, and a 401 would make the client send it again.
     if ('status' in step)
       return step.status === 401 && req.headers['x-earlier-status'] === '200' ? plainAnswer(503) : step;

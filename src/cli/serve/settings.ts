@@ -4,7 +4,7 @@ import { printable } from '../../errors/printable.js';
 import { parseAddress, type ServerAddress } from '../../network/address.js';
 import type { AuthenticatorOptions } from '../../server/authenticator/options.js';
 import { groupRule, userRule, type Rule } from '../../server/authenticator/rules.js';
-import { checkKeys, listOption, stringOption } from '../../util/options.js';
+import { booleanOption, checkKeys, listOption, stringOption } from '../../util/options.js';
 import { clip } from '../../util/text.js';
 import { CommandError } from '../failure.js';
 import { MAX_GROUPS_BYTES, groupsValue } from './reply-headers.js';
@@ -13,6 +13,9 @@ import type { RawSettings } from './settings-file.js';
 export interface Settings {
   readonly listen: ServerAddress;
   readonly redis: string | undefined;
+  readonly refuseRepeats: boolean;
+  /** Whether every request counts as having come over TLS. */
+  readonly secureCookies: boolean;
   readonly authenticator: AuthenticatorOptions;
   /** By the path that the proxy asks: the guards that a signed-in user must all pass. */
   readonly routes: ReadonlyMap<string, readonly Rule[]>;
@@ -24,6 +27,7 @@ const AUTHENTICATOR_KEYS = [
   ...['keytab', 'service', 'realms', 'transitRealms', 'requirePac', 'allowRc4', 'clockSkewSeconds'],
   ...['csrf', 'session', 'directory', 'kdc', 'krb5Config'],
 ];
+const OWN_KEYS = ['listen', 'redis', 'refuseRepeats', 'secureCookies', 'sendGroups', 'locations'];
 const RULE_KEYS = ['requireGroup', 'requireUser'];
 const DEFAULT_ADDRESS = { host: '127.0.0.1', port: 4180 };
 
@@ -92,7 +96,7 @@ function locationsOf(locations: unknown = {}): [name: string, rules: Rules][] {
 export function checkSettings(settings: RawSettings): Settings {
   checkKeys(
     settings,
-    ['listen', 'redis', ...RULE_KEYS, 'sendGroups', 'locations', ...AUTHENTICATOR_KEYS],
+    [...OWN_KEYS, ...RULE_KEYS, ...AUTHENTICATOR_KEYS],
     'the file',
   );
   // The authenticator's message would not say which of the two keytabs is meant.
@@ -112,10 +116,15 @@ export function checkSettings(settings: RawSettings): Settings {
     throw new TypeError(
       `The groups for Remote-Groups have over ${MAX_GROUPS_BYTES} bytes. List fewer in sendGroups.`,
     );
+  const secureCookies = booleanOption(settings.secureCookies, 'secureCookies');
+  if (secureCookies && (settings.session as RawSettings | undefined)?.secure === false)
+    throw new TypeError('session.secure is false, which contradicts secureCookies. Remove one of them.');
 
   return {
     listen: listenAddress(settings.listen),
     redis: redisUrl(settings.redis),
+    refuseRepeats: booleanOption(settings.refuseRepeats, 'refuseRepeats'),
+    secureCookies,
     authenticator: Object.fromEntries(
       Object.entries(settings).filter(([key]) => AUTHENTICATOR_KEYS.includes(key)),
     ),

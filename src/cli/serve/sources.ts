@@ -17,6 +17,8 @@ const TABLE: [usage: string, key: string, help: string][] = [
   ['csrf', 'csrf', "refuse unsafe requests and WebSockets from other origins' pages"],
   ['trusted-origin <origin> ...', 'csrf.trustedOrigins', 'an origin that may send them all the same'],
   ['session', 'session', 'after one sign-in, accept a cookie'],
+  ['secure-cookies', 'secureCookies', 'mark cookies Secure, where the proxy does not say that it has TLS'],
+  ['refuse-repeats', 'refuseRepeats', 'accept a token only once, whatever its X-Request-Id'],
   ['redis <url>', 'redis', 'share replay records and sessions with other copies'],
   ['directory', 'directory', 'read names, addresses and disabled accounts from Active Directory'],
   ['directory-principal <name>', 'directory.principal', 'the account that reads it'],
@@ -59,12 +61,10 @@ function fromEnvironment({ name, argument, isList }: Flag, env: NodeJS.ProcessEn
  * Checks only the variables that restrict access: Kubernetes sets others with our prefix for a service of that name.
  */
 function refuseMisspeltRestrictions(env: NodeJS.ProcessEnv): void {
-  const known = FLAGS.map(({ name }) => variableOf(name)).filter((name) =>
-    /_(REQUIRE|REALM|CSRF)/.test(name),
-  );
-  const unknown = Object.keys(env).find(
-    (name) => /^NEGOTIATE_SSO_(REQUIRE|REALM|CSRF)/.test(name) && !known.includes(name),
-  );
+  const restricts = (name: string): boolean =>
+    /^NEGOTIATE_SSO_(REQUIRE|REALM|CSRF|REFUSE|SECURE_COOKIE)/.test(name);
+  const known = FLAGS.map(({ name }) => variableOf(name)).filter(restricts);
+  const unknown = Object.keys(env).find((name) => restricts(name) && !known.includes(name));
   if (unknown !== undefined)
     throw new CommandError('USAGE', `${unknown} is not a setting. Did you mean one of ${known.join(', ')}?`);
 }
