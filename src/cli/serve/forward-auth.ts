@@ -18,6 +18,7 @@ import { applyHeaders } from '../../server/node/response-headers.js';
 import { sendAnswer } from '../../server/node/send-answer.js';
 import { asFailure } from '../../server/user/as-failure.js';
 import type { FailureEvent, SignOutEvent } from '../../server/user/events.js';
+import { isFromEnvoy } from './paths.js';
 import { repeatOf } from './repeat.js';
 import { checkNoRemoteHeader, remoteHeaders, userNameOf } from './reply-headers.js';
 import type { Settings } from './settings.js';
@@ -41,12 +42,12 @@ function withOneCookie(headers: ResponseHeaders): ResponseHeaders {
 
 const SAFE_METHODS: readonly unknown[] = ['GET', 'HEAD', 'OPTIONS'];
 
-/** The client's method. Proxies ask with GET whatever it was, so one that does not say counts as unsafe. */
-function methodOf({ method, headers }: IncomingMessage): string | undefined {
+/** The client's method. All proxies but Envoy ask with GET, so one that does not say counts as unsafe. */
+function methodOf({ method, headers, url }: IncomingMessage): string | undefined {
   const stated = [headers['x-forwarded-method'], headers['x-original-method']].flatMap(valuesOf);
   // A client can add the header that its proxy does not set, and must gain nothing by it.
   const unsafe = [method, ...stated].find((one) => !SAFE_METHODS.includes(one));
-  return unsafe ?? stated[0];
+  return unsafe ?? (isFromEnvoy(url) ? method : stated[0]);
 }
 
 const NO_METHOD =

@@ -9,7 +9,7 @@ import type { Store } from '../../store/store.js';
 import type { Clock } from '../../util/options.js';
 import { CommandError } from '../failure.js';
 import { ForwardAuth, type Log } from './forward-auth.js';
-import { NGINX_PREFIX } from './repeat.js';
+import { isFromEnvoy, routeOf } from './paths.js';
 import type { Settings } from './settings.js';
 
 export interface RunningServer {
@@ -51,8 +51,8 @@ export async function startServer(
 
   async function route(req: IncomingMessage, res: ServerResponse): Promise<void> {
     res.setHeader('cache-control', 'no-store');
-    // Only the path selects the rules. Caddy passes on the client's query, and every proxy the client's headers.
-    const [path = ''] = (req.url ?? '').replace(NGINX_PREFIX, '').split('?', 1);
+    // Only the path selects the rules. Every proxy passes on the client's headers.
+    const path = routeOf(req.url);
     const guards = settings.routes.get(path);
     if (guards !== undefined) return forwardAuth.answer(req, res, path, guards);
     if (path === '/health') {
@@ -60,7 +60,11 @@ export async function startServer(
       if (!ok) log({ status: 503, route: path, checks });
       return sendAnswer(req, res, plainAnswer(ok ? 200 : 503));
     }
-    log({ status: 404, message: `The path is none of /health, ${[...settings.routes.keys()].join(', ')}.` });
+    const routes = [...settings.routes.keys()];
+    const message = isFromEnvoy(req.url)
+      ? `Envoy's path_prefix is none of ${routes.map((known) => `/envoy${known}/-`).join(', ')}.`
+      : `The path is none of /health, ${routes.join(', ')}.`;
+    log({ status: 404, message });
     return sendAnswer(req, res, plainAnswer(404));
   }
 
