@@ -12,8 +12,9 @@ packages=(
 )
 bash scripts/install-debian-packages.sh "${packages[@]}"
 bash scripts/unpack-debian-packages.sh kcm sssd-kcm heimdal-kcm
-# Installing Caddy would start it as a service.
+# Installing Caddy or HAProxy would enable it as a service.
 bash scripts/unpack-debian-packages.sh caddy caddy
+bash scripts/unpack-debian-packages.sh haproxy haproxy
 
 # Heimdal's packages conflict with MIT's, so they are only unpacked.
 if [ ! -e .cache/heimdal/unpacked ]; then

@@ -170,7 +170,7 @@ export function addSubcommands(program: Command, system: System, deliver: Delive
   ]);
   addList(keytab, system, deliver);
   addCreate(keytab, system, deliver);
-  const serve = subcommand(program, 'serve', 'sign users in for nginx or Caddy, in front of any app', [
+  const serve = subcommand(program, 'serve', 'sign users in for a proxy such as nginx, in front of any app', [
     'negotiate-sso serve --keytab http.keytab --require-pac --session --listen 127.0.0.1:4180',
   ]);
   configureServe(serve, system);

@@ -1,7 +1,7 @@
 // The files in examples/forward-auth, with only their addresses and folders changed, in front of two copies on Redis.
 import { once } from 'node:events';
-import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer, request } from 'node:http';
+import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { createServer as createTcpServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -19,31 +19,20 @@ import { startChromium } from '../support/browsers.js';
 import { cookieHeader, listen, serve } from '../support/http.js';
 import { NTLM_PLUGIN, PYTHON_GSSAPI, curl, mitClient } from '../support/kerberos-clients.js';
 import { describeWith } from '../support/needs.js';
+import { freePort, listening, start, tempFolder, tsArgs, until, type Running } from '../support/processes.js';
 import {
-  ROOT,
-  freePort,
-  listening,
-  start,
-  tempFolder,
-  tsArgs,
-  until,
-  type Running,
-} from '../support/processes.js';
+  CADDY,
+  EXAMPLES,
+  HAPROXY,
+  example,
+  runCaddy,
+  runHaproxy,
+  runNginx,
+  visit,
+} from '../support/proxies.js';
 import { REDIS, startRedis } from '../support/redis.js';
 
-const CADDY = join(ROOT, '.cache/caddy/usr/bin/caddy');
-const EXAMPLES = join(ROOT, 'examples/forward-auth');
 const ADMINS = 'S-1-5-21-1-2-3-1105';
-
-function example(name: string, replacements: Record<string, string>) {
-  return Object.entries(replacements).reduce(
-    (text, [from, to]) => {
-      expect(text).toContain(from);
-      return text.replaceAll(from, to);
-    },
-    readFileSync(join(EXAMPLES, name), 'utf8'),
-  );
-}
 
 const PORTAL = 'https://portal.corp.test';
 
@@ -94,11 +83,11 @@ const EDITS = {
 };
 
 describeWith(
-  [...REDIS, 'nginx', CADDY, 'curl', 'chromium', ...PYTHON_GSSAPI, NTLM_PLUGIN],
+  [...REDIS, 'nginx', CADDY, HAPROXY, 'curl', 'chromium', ...PYTHON_GSSAPI, NTLM_PLUGIN],
   'negotiate-sso serve',
   () => {
     const folder = tempFolder();
-    const ports = { nginx: 0, caddy: 0 };
+    const ports = { nginx: 0, caddy: 0, haproxy: 0 };
     const proxies: Running[] = [];
     let realm: TestRealm, kdc: ListeningRealm, redis, served, copies: Running[], addresses: string[];
 
@@ -127,17 +116,10 @@ describeWith(
         '/var/www/app': folder.path,
         ...edits,
       });
-      const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-        (kind) => `${kind}_temp_path ${folder.file(kind)};`,
-      );
-      const main = `daemon off; pid ${folder.file(`${port}.pid`)}; error_log stderr; events {}`;
       // Until it has read Host, nginx reads a request's headers by the rules of the port's default server.
       const lax = `server { listen 127.0.0.1:${port} default_server; underscores_in_headers on; return 421; }`;
-      writeFileSync(
-        folder.file(`${port}.conf`),
-        `${main} http { access_log off; proxy_cache_path ${folder.file(`cache-${port}`)} keys_zone=pages:1m; ${temporary.join(' ')}\n${site} ${lax} }`,
-      );
-      return start('nginx', ['-e', 'stderr', '-c', folder.file(`${port}.conf`)]);
+      const cache = `proxy_cache_path ${folder.file(`cache-${port}`)} keys_zone=pages:1m;`;
+      return runNginx(folder, port, `${cache}\n${site} ${lax}`);
     }
 
     function startCaddy(appAddress: string) {
@@ -146,9 +128,7 @@ describeWith(
         '127.0.0.1:4180': addresses.join(' '),
         '127.0.0.1:8000': appAddress,
       });
-      writeFileSync(folder.file('Caddyfile'), `{\nadmin off\nauto_https off\n}\n${site}`);
-      const env = { HOME: folder.path, XDG_CONFIG_HOME: folder.path, XDG_DATA_HOME: folder.path };
-      return start(CADDY, ['run', '--config', folder.file('Caddyfile')], { env });
+      return runCaddy(folder, site);
     }
 
     beforeAll(async () => {
@@ -185,6 +165,7 @@ describeWith(
       for (const [name, launch] of [
         ['nginx', startNginx],
         ['caddy', startCaddy],
+        ['haproxy', (app: string) => runHaproxy(folder, ports.haproxy, addresses, app)],
       ] as const) {
         ports[name] = await freePort();
         proxies.push(launch(`127.0.0.1:${served.port}`));
@@ -199,15 +180,6 @@ describeWith(
     });
 
     const as = async (user: string) => ({ authorization: await realm.authorization(user) });
-    /** Sends the path as it is written. */
-    async function visit(port: number, path: string, headers = {}, options = {}) {
-      const [response] = await once(
-        request({ host: '127.0.0.1', port, path, headers, agent: false, ...options }).end(),
-        'response',
-      );
-      const body = Buffer.concat(await response.toArray()).toString();
-      return { status: response.statusCode, headers: response.headers, body };
-    }
 
     /** Waits for a line of either copy's log. */
     const logged = (wanted: object) =>
@@ -259,7 +231,7 @@ describeWith(
       return new RedisStore(client);
     }
 
-    describe.each(['nginx', 'caddy'] as const)('behind %s', (proxy) => {
+    describe.each(['nginx', 'caddy', 'haproxy'] as const)('behind %s', (proxy) => {
       const url = (path = '/') => `http://localhost:${ports[proxy]}${path}`;
       const ask = (path: string, headers?) => visit(ports[proxy], path, headers);
 
@@ -331,14 +303,14 @@ describeWith(
       );
 
       it("keeps a client's own Remote-* headers from the app", async () => {
-        const names = ['User', 'Id', 'Name', 'Email', 'Groups'].flatMap((name) => [
+        const names = ['User', 'Login', 'Id', 'Name', 'Email', 'Groups'].flatMap((name) => [
           `Remote-${name}`,
           `remote_${name}`,
           `Remote.${name}`,
           `Remote~${name}`,
         ]);
         const forged = Object.fromEntries(
-          [...names, ...(proxy === 'caddy' ? ['Remote-Role'] : [])].map((name) => [
+          [...names, ...(proxy === 'nginx' ? [] : ['Remote-Role'])].map((name) => [
             name,
             ['forged', 'forged'],
           ]),
@@ -354,6 +326,7 @@ describeWith(
         const seen = Object.entries(JSON.parse(body)).filter(([name]) => name.startsWith('remote'));
         expect(Object.fromEntries(seen)).toEqual({
           'remote-user': 'bob@CORP.TEST',
+          'remote-login': 'bob',
           'remote-id': expect.stringMatching(/^S-1-/),
         });
       });
@@ -431,7 +404,7 @@ describeWith(
       });
 
       it('logs the address that the proxy saw, and tells a new sign-in from a session and a claim', async () => {
-        const ip = proxy === 'nginx' ? '127.0.0.7' : '127.0.0.8';
+        const ip = { nginx: '127.0.0.7', caddy: '127.0.0.8', haproxy: '127.0.0.9' }[proxy];
         const send = (headers: object) =>
           visit(ports[proxy], '/', { ...headers, 'x-forwarded-for': '192.0.2.1' }, { localAddress: ip });
         const ticket = await as('bob');
@@ -503,7 +476,7 @@ describeWith(
         ['http://localhost/users', 'admin.corp.test', 'localhost'],
         ['http://localhost:8443/users', 'admin.corp.test:8443', 'localhost:8443'],
       ])('gives the app only the host that it chose by, for %s with Host %s', async (path, host, chosen) => {
-        const { body } = await ask(path, {
+        const { status, body } = await ask(path, {
           host,
           'X-Forwarded-Host': 'admin.corp.test',
           X_Forwarded_Host: 'admin.corp.test',
@@ -511,7 +484,9 @@ describeWith(
           Forwarded: 'host=admin.corp.test',
           ...(await as('bob')),
         });
-        expect(JSON.parse(body)).toMatchObject({ host: chosen, 'x-forwarded-host': chosen });
+        // HAProxy refuses a request that names two hosts.
+        if (proxy === 'haproxy' && host !== chosen) expect(status).toBe(400);
+        else expect(JSON.parse(body)).toMatchObject({ host: chosen, 'x-forwarded-host': chosen });
         expect(body).not.toContain('admin.corp.test');
       });
 
@@ -550,7 +525,7 @@ describeWith(
           '/admin%2fx',
           '/admin?/../',
           '/admin.json',
-          'http://localhost/admin',
+          proxy === 'haproxy' ? `http://127.0.0.1:${ports.haproxy}/admin` : 'http://localhost/admin',
         ];
         expect(await statuses(same)).toEqual(all(same, 403));
         const unclear = [
@@ -688,7 +663,11 @@ describeWith(
     it.each([...Object.keys(EDITS), 'fastcgi', 'uwsgi', 'scgi'])(
       "refuses Remote-* in nginx's edited location /%s/",
       async (name) => {
-        const forgeries: object[] = [{ 'Remote-User': 'alice@CORP.TEST' }, { 'REMOTE-groups': ADMINS }];
+        const forgeries: object[] = [
+          { 'Remote-User': 'alice@CORP.TEST' },
+          { 'REMOTE-groups': ADMINS },
+          { 'Remote-Login': 'alice' },
+        ];
         if (name !== 'public')
           forgeries.push({ 'Remote-User': ['', 'alice'] }, { 'Remote-Id': '' }, { 'Remote-Role': 'x' });
         for (const forged of forgeries)
@@ -758,11 +737,11 @@ describeWith(
       await redis.kill();
       expect([await health(), await signIns()]).toEqual([
         [503, 503],
-        [503, 503],
+        [503, 503, 503],
       ]);
       await redis.restart();
       await until(async () => (await health()).every((status) => status === 200));
-      expect(await signIns()).toEqual([200, 200]);
+      expect(await signIns()).toEqual([200, 200, 200]);
     });
 
     it('stops cleanly on SIGTERM, with the proxies connected, having logged only JSON', async () => {
@@ -793,29 +772,32 @@ describeWith(
       }
     });
 
-    it.each(['nginx', 'caddy'] as const)('ends an idle session behind %s, and logs that', async (proxy) => {
-      let skipped = 0;
-      const log = await replaceCopies(
-        { requirePac: true, session: { idleSeconds: 900, persistent: false } },
-        { now: () => Date.now() + skipped, store: await redisStore() },
-      );
-      const { headers } = await visit(ports[proxy], '/', await as('bob'));
-      expect(headers['set-cookie'].join()).not.toMatch(/max-age|expires/i);
-      const statuses = [];
-      for (const seconds of [600, 600, 901]) {
-        skipped += seconds * 1000;
-        statuses.push(
-          (await visit(ports[proxy], '/', { cookie: cookieHeader(headers['set-cookie']) })).status,
+    it.each(['nginx', 'caddy', 'haproxy'] as const)(
+      'ends an idle session behind %s, and logs that',
+      async (proxy) => {
+        let skipped = 0;
+        const log = await replaceCopies(
+          { requirePac: true, session: { idleSeconds: 900, persistent: false } },
+          { now: () => Date.now() + skipped, store: await redisStore() },
         );
-      }
-      expect(statuses).toEqual([200, 200, 401]);
-      expect(log).toContainEqual({
-        event: 'sign-out',
-        reason: 'idle',
-        ip: '127.0.0.1',
-        id: expect.stringMatching(/^S-1-/),
-      });
-    });
+        const { headers } = await visit(ports[proxy], '/', await as('bob'));
+        expect(headers['set-cookie'].join()).not.toMatch(/max-age|expires/i);
+        const statuses = [];
+        for (const seconds of [600, 600, 901]) {
+          skipped += seconds * 1000;
+          statuses.push(
+            (await visit(ports[proxy], '/', { cookie: cookieHeader(headers['set-cookie']) })).status,
+          );
+        }
+        expect(statuses).toEqual([200, 200, 401]);
+        expect(log).toContainEqual({
+          event: 'sign-out',
+          reason: 'idle',
+          ip: '127.0.0.1',
+          id: expect.stringMatching(/^S-1-/),
+        });
+      },
+    );
 
     it.each([
       [true, 503],

@@ -94,11 +94,7 @@ function locationsOf(locations: unknown = {}): [name: string, rules: Rules][] {
 
 /** Throws a TypeError for a bad setting. */
 export function checkSettings(settings: RawSettings): Settings {
-  checkKeys(
-    settings,
-    [...OWN_KEYS, ...RULE_KEYS, ...AUTHENTICATOR_KEYS],
-    'the file',
-  );
+  checkKeys(settings, [...OWN_KEYS, ...RULE_KEYS, ...AUTHENTICATOR_KEYS], 'the file');
   // The authenticator's message would not say which of the two keytabs is meant.
   stringOption((settings.directory as RawSettings | undefined)?.keytab, 'directory.keytab');
   const everywhere = rulesOf(settings);
