@@ -70,7 +70,7 @@ export async function startServer(
 
   const server = createServer(
     { maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS },
-    (req, res) => route(req, res).catch(() => res.destroy()),
+    (req, res) => void route(req, res).catch(() => res.destroy()),
   );
   // Node would silently drop the headers past its limit, and the proxy's own may be the last.
   server.maxHeadersCount = 0;
