@@ -19,6 +19,7 @@ import { sendAnswer } from '../../server/node/send-answer.js';
 import { asFailure } from '../../server/user/as-failure.js';
 import type { FailureEvent, SignOutEvent } from '../../server/user/events.js';
 import type { Identity } from '../../server/user/identity.js';
+import { isFromEnvoy } from './paths.js';
 import { repeatOf } from './repeat.js';
 import { checkNoRemoteHeader, remoteHeaders, userNameOf } from './reply-headers.js';
 import type { Settings } from './settings.js';
@@ -42,17 +43,15 @@ function withOneCookie(headers: ResponseHeaders): ResponseHeaders {
 
 const SAFE_METHODS: readonly unknown[] = ['GET', 'HEAD', 'OPTIONS'];
 
-/** The client's method. Proxies ask with GET whatever it was, so one that does not say counts as unsafe. */
-function methodOf({ method, headers }: IncomingMessage): string | undefined {
-  const [forwarded, original] = [
-    headers['x-forwarded-method']?.toString(),
-    headers['x-original-method']?.toString(),
-  ];
+/** The client's method. All proxies but Envoy ask with GET, so one that does not say counts as unsafe. */
+function methodOf({ method, headers, url }: IncomingMessage): string | undefined {
+  const forwarded = headers['x-forwarded-method']?.toString();
+  const original = headers['x-original-method']?.toString();
   // A client can add the header that its proxy does not set, and must gain nothing by it.
   const unsafe = [method, forwarded, original].find(
     (one) => one !== undefined && !SAFE_METHODS.includes(one),
   );
-  return unsafe ?? forwarded ?? original;
+  return unsafe ?? (isFromEnvoy(url) ? method : (forwarded ?? original));
 }
 
 const NO_METHOD =
@@ -70,13 +69,13 @@ function addressOf({ headers, socket }: IncomingMessage): string | undefined {
 }
 
 /** It has no socket: the proxy sends many users' requests over one, so only a cookie may find a handshake again. */
-function authRequestOf(req: IncomingMessage): AuthRequest {
+function authRequestOf(req: IncomingMessage, { secureCookies }: Settings): AuthRequest {
   const { url, headers } = req;
   return {
     method: methodOf(req),
     url,
     headers,
-    secure: /^https\b/i.test(String(headers['x-forwarded-proto'])),
+    secure: secureCookies || /^https\b/i.test(String(headers['x-forwarded-proto'])),
     ip: addressOf(req),
   };
 }
@@ -168,8 +167,8 @@ export class ForwardAuth {
     notes: Notes,
   ): Promise<Answer | undefined> {
     checkNoRemoteHeader(req.headers);
-    const repeat = repeatOf(req, () => (notes.repeat = true));
-    const routed = routeNodeRequest(req, authRequestOf(req));
+    const repeat = this.#settings.refuseRepeats ? undefined : repeatOf(req, () => (notes.repeat = true));
+    const routed = routeNodeRequest(req, authRequestOf(req, this.#settings));
     const step = await this.#mount.handle(req, Object.assign(routed, { repeat }));
     // The app may have acted on a request that we admitted before, and a 401 would make the client send it again.
     if ('status' in step)
