@@ -10,13 +10,9 @@ export async function startNginx(args: readonly string[]) {
   writeFileSync(file('files/index.html'), 'back end');
 
   const authPort = await freePort();
-  const serve = start(
-    process.execPath,
-    [...args, '--listen', `127.0.0.1:${authPort}`],
-    {
-      stdio: ['ignore', openSync(file('log'), 'w'), 'pipe'],
-    },
-  );
+  const serve = start(process.execPath, [...args, '--listen', `127.0.0.1:${authPort}`], {
+    stdio: ['ignore', openSync(file('log'), 'w'), 'pipe'],
+  });
   await listening(authPort, serve);
 
   const port = await freePort();

@@ -64,7 +64,10 @@ async function withSession(bench: Bench, server: Server): Promise<Server> {
   return { ...server, cookie };
 }
 
-const withUnreadCookie = (server: Server): Server => ({ ...server, cookie: `negotiate-sso=${'A'.repeat(43)}` });
+const withUnreadCookie = (server: Server): Server => ({
+  ...server,
+  cookie: `negotiate-sso=${'A'.repeat(43)}`,
+});
 
 export async function express(bench: Bench) {
   await compare(bench, {
@@ -91,10 +94,16 @@ export async function proxies(bench: Bench) {
     'a file, token: nginx with a bare responder': responder,
     'a file, token: nginx with serve': () => startNginx(serve),
     'a file, cookie: nginx with a bare responder': async () => withUnreadCookie(await responder()),
-    'a file, cookie: nginx with serve': async () => withSession(bench, await startNginx([...serve, '--session'])),
+    'a file, cookie: nginx with serve': async () =>
+      withSession(bench, await startNginx([...serve, '--session'])),
   });
   const { results } = bench;
-  for (const [load, atLeast] of [['a file, token', 0.5], ['a file, cookie', 0.7]] as const)
+  for (const [load, atLeast] of [
+    ['a file, token', 0.5],
+    ['a file, cookie', 0.7],
+  ] as const)
     results.printRatio(`${load}: nginx with serve`, `${load}: nginx with a bare responder`, { atLeast });
-  results.printRatio('a file, token: nginx with serve', 'a file, token: Apache with mod_auth_gssapi', { atLeast: 1 });
+  results.printRatio('a file, token: nginx with serve', 'a file, token: Apache with mod_auth_gssapi', {
+    atLeast: 1,
+  });
 }

@@ -111,11 +111,11 @@ it.each(APPS)('$name survives rough clients, and leaves nothing open', async ({ 
 });
 
 describe("the node:http guard, in the manual's listener with no catch", () => {
-  async function start(options, before = (_res) => {}) {
+  async function start(options, before?) {
     const guard = negotiate({ keytab: realm.keytab, session: true, onFailure() {}, ...options });
     const outcomes = [];
     const served = await serve((req, res) => {
-      before(res);
+      before?.(res);
       guard(req, res).then(
         (admitted) => outcomes.push(admitted),
         (error) => outcomes.push(error),

@@ -15,7 +15,9 @@ export async function endPassportSession(request: object): Promise<void> {
     (candidate?: PassportHolder) => candidate?.logOut && candidate.session?.passport?.user !== undefined,
   ) as PassportHolder | undefined;
   if (holder === undefined) return;
-  const failure = await new Promise((resolve) => Promise.resolve(holder.logOut?.(resolve)).catch(resolve));
+  const failure = await new Promise((resolve) => {
+    Promise.resolve(holder.logOut?.(resolve)).catch(resolve);
+  });
   if (failure)
     throw new NegotiateError(
       'STORE_UNAVAILABLE',

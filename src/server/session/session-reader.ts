@@ -99,7 +99,8 @@ export class SessionReader {
 
   #readAll(keys: readonly string[]): Awaitable<(string | undefined)[]> {
     const values = keys.map((key) => this.#records.read('session', key));
-    return values.every((value): value is string | undefined => typeof value !== 'object') ? values : Promise.all(values);
+    if (values.every((value): value is string | undefined => typeof value !== 'object')) return values;
+    return Promise.all(values.map((value) => Promise.resolve(value)));
   }
 
   #companionsOf({ key, user }: Session): string[] {
