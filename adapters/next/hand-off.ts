@@ -7,6 +7,7 @@ import type { Authenticator } from '../../src/server/authenticator/authenticator
 import type { Visit } from '../../src/server/mount/visit.js';
 import { MemoryStore } from '../../src/store/memory.js';
 import { setBounded } from '../../src/util/recent.js';
+import { countChunks } from './cut-body.js';
 
 export const HAND_OFF_HEADER = 'x-negotiate-sso-request';
 
@@ -15,12 +16,18 @@ export interface HandOff {
   readonly authenticator: Authenticator;
 }
 
+interface Watched {
+  readonly response: ServerResponse;
+  readonly chunkedBytes: (() => number) | undefined;
+  handOff?: HandOff;
+}
+
 /** It outlives hot reloads, and every copy of the package finds it. */
 interface ProcessState {
   store?: MemoryStore;
   isWatching?: true;
   /** Requests that Node's HTTP server is answering now. */
-  readonly watched: Map<string, { readonly response: ServerResponse; handOff?: HandOff }>;
+  readonly watched: Map<string, Watched>;
   /**
    * Requests whose end cannot be observed: they arrived before the proxy file was loaded, or through another server.
    */
@@ -54,7 +61,7 @@ export function watchRequests(): void {
     const key = randomUUID();
     // This also replaces a value that the client sent.
     request.headers[HAND_OFF_HEADER] = key;
-    state.watched.set(key, { response });
+    state.watched.set(key, { response, chunkedBytes: countChunks(request) });
     // Node sets `request.socket` to null when a handler stops reading an upload.
     const { socket } = request;
     const forget = (): void => {
@@ -67,15 +74,15 @@ export function watchRequests(): void {
   });
 }
 
-/** The address of the request's connection, which Next.js does not give to the proxy file. */
-export function addressIn(headers: Headers): string | undefined {
-  return processState().watched.get(headers.get(HAND_OFF_HEADER) ?? '')?.response.socket?.remoteAddress;
+/** What Node knows of the request, and Next.js does not give to the proxy file. */
+export function watchedIn(headers: Headers): Watched | undefined {
+  return processState().watched.get(headers.get(HAND_OFF_HEADER) ?? '');
 }
 
 /** Stores the result under the key in `headers`, or under a new one. Returns Node's response, if it is known. */
 export function handOver(headers: Headers, handOff: HandOff): ServerResponse | undefined {
-  const { watched, unwatched } = processState();
-  const entry = watched.get(headers.get(HAND_OFF_HEADER) ?? '');
+  const { unwatched } = processState();
+  const entry = watchedIn(headers);
   if (entry !== undefined) {
     entry.handOff = handOff;
     return entry.response;

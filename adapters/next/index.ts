@@ -3,6 +3,7 @@ import { createAuthenticator, type Authenticator } from '../../src/server/authen
 import { INNER_HEADER } from '../../src/server/authenticator/inner-requests.js';
 import type { AuthenticatorOptions } from '../../src/server/authenticator/options.js';
 import { groupRule, userRule, type Rule } from '../../src/server/authenticator/rules.js';
+import { plainAnswer } from '../../src/server/http/answer.js';
 import { checkAccess } from '../../src/server/mount/check-access.js';
 import { Mount, identityIn } from '../../src/server/mount/mount.js';
 import { visitOf } from '../../src/server/mount/visit.js';
@@ -10,7 +11,8 @@ import { keepNodeResponsePrivate } from '../../src/server/node/keep-private.js';
 import type { Identity } from '../../src/server/user/identity.js';
 import { functionOption, withPrototypeOf } from '../../src/util/options.js';
 import { guardRequest, responseFor, routeWebRequest, withHeaders } from '../web/translate.js';
-import { addressIn, handOffIn, handOver, processStore, watchRequests, type HandOff } from './hand-off.js';
+import { refusalOfBody } from './cut-body.js';
+import { handOffIn, handOver, processStore, watchedIn, watchRequests, type HandOff } from './hand-off.js';
 import type * as web from '../web/index.js';
 
 /** The options of `negotiate`, or an authenticator to share. They are the same as in `negotiate-sso/web`. */
@@ -50,6 +52,13 @@ function forNext(request: Request, response: Response, cacheControl?: string): R
   return new Response(response.body, { status: response.status, statusText: response.statusText, headers });
 }
 
+/**
+ * Next.js writes its setting in place of this variable when it bundles the proxy file. `nextUrl` has it only for a request
+ * under the prefix, and with no matcher the first one can be for `/favicon.ico`.
+ */
+const basePathOf = ({ nextUrl }: Request & { nextUrl?: { basePath?: string } }): string | undefined =>
+  process.env.__NEXT_ROUTER_BASEPATH ?? nextUrl?.basePath;
+
 interface Started {
   readonly authenticator: Authenticator;
   readonly mount: Mount;
@@ -59,22 +68,23 @@ function start(options: NegotiateOptions, basePath?: string): Started {
   const authenticator = 'forAdapters' in options ? options : options.authenticator;
   if (authenticator !== undefined)
     return { authenticator, mount: new Mount(options, { joinsHeaders: true, cachesPublicly: true }) };
-  const { store = processStore(), loginForm: form } = options as AuthenticatorOptions;
+  const given = options as AuthenticatorOptions;
+  const { store = processStore() } = given;
+  const form = given.loginForm === true ? {} : given.loginForm;
   const loginForm =
-    basePath && (form === true || typeof form === 'object')
-      ? { basePath, ...(form === true ? {} : form) }
+    basePath && form && typeof form === 'object'
+      ? withPrototypeOf(form, { ...form, basePath: form.basePath ?? basePath })
       : form;
-  return start(
-    createAuthenticator(withPrototypeOf(options, { ...options, store, loginForm }) as AuthenticatorOptions),
-  );
+  return start(createAuthenticator(withPrototypeOf(given, { ...given, store, loginForm })));
 }
 
 /**
  * Creates the function for the `proxy.ts` of Next.js 16, which signs users in with Kerberos. The options are read at
  * the first request, so `next build` needs no keytab.
  *
- * @returns The function to export as `proxy`. It answers a request that is not signed in with 401, 403 or 503. It
- * rejects with a `TypeError` for a bad option, or a `NegotiateError` if the keytab cannot be used.
+ * @returns The function to export as `proxy`. It answers a request that is not signed in with 401, 403 or 503, and
+ * one whose body Next.js has cut short with 413. It rejects with a `TypeError` for a bad option, or a
+ * `NegotiateError` if the keytab cannot be used.
  * @throws `TypeError` if `handler` is not a function.
  *
  * @example
@@ -89,8 +99,8 @@ export function negotiate<NextRequest extends Request = Request>(
   functionOption(handler, 'The second argument of negotiate');
   watchRequests();
   let starting: Promise<Started> | undefined;
-  const startOnce = async ({ nextUrl }: Request & { nextUrl?: { basePath?: string } }): Promise<Started> =>
-    start(await (typeof options === 'function' ? options() : options), nextUrl?.basePath);
+  const startOnce = async (request: Request): Promise<Started> =>
+    start(await (typeof options === 'function' ? options() : options), basePathOf(request));
 
   return async (request) => {
     // A keytab or a store that was not there yet is tried again at the next request.
@@ -98,10 +108,13 @@ export function negotiate<NextRequest extends Request = Request>(
       starting = undefined;
       throw error;
     });
-    if (!('ip' in request)) Object.assign(request, { ip: addressIn(request.headers) });
+    const watched = watchedIn(request.headers);
+    if (!('ip' in request)) Object.assign(request, { ip: watched?.response.socket?.remoteAddress });
     const routed = routeWebRequest(request);
     const step = await mount.handle(request, routed);
     if ('status' in step) return forNext(request, await responseFor(request, step));
+    const refusal = await refusalOfBody(request, watched?.chunkedBytes);
+    if (refusal !== undefined) return responseFor(request, plainAnswer(refusal, step.headers));
 
     const visit = visitOf(request);
     const nodeResponse = visit && handOver(request.headers, { visit, authenticator });

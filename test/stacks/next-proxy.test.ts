@@ -52,3 +52,26 @@ it("resolves names through the proxy file's directory, for a route in another co
   expect((await (await proxy(await from('alice'))).json()).groups).toContain('CORP\\Engineers');
   expect((await proxy(await from('bob'))).status).toBe(403);
 });
+
+it('runs its handler only on a whole body, which the handler can still read', async () => {
+  const proxy = negotiate({ keytab: realm.keytab }, async (request) => new Response(await request.text()));
+  async function post(more: object) {
+    const headers = { authorization: await realm.authorization('alice'), ...more };
+    const response = await proxy(new Request('http://localhost/', { method: 'POST', body: 'four', headers }));
+    return `${response.status} ${await response.text()}`;
+  }
+  expect(await post({ 'content-length': '4' })).toBe('200 four');
+  expect(await post({ 'content-length': '5' })).toBe('413 Payload Too Large\n');
+  // No server saw this request arrive, so nothing counted its chunks.
+  expect(await post({ 'transfer-encoding': 'chunked' })).toBe('411 Length Required\n');
+});
+
+it.each([
+  [true, '/tool/login'],
+  [{ basePath: undefined }, '/tool/login'],
+  [{ basePath: '/outer/tool' }, '/outer/tool/login'],
+])('puts loginForm: %j under the basePath, unless it has its own', async (loginForm, action) => {
+  const proxy = negotiate({ keytab: realm.keytab, session: true, loginForm });
+  const request = Object.assign(new Request('http://localhost/tool'), { nextUrl: { basePath: '/tool' } });
+  expect(await (await proxy(request)).text()).toContain(`action="${action}"`);
+});

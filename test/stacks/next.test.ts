@@ -1,10 +1,11 @@
 // The Next.js example, with the pages of next-additions copied over it.
 import { once } from 'node:events';
 import { appendFileSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { get } from 'node:http';
+import { createServer, get, request } from 'node:http';
 import { join } from 'node:path';
-import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { ADMINS } from '../support/apps.js';
+import { cookieHeader, listen } from '../support/http.js';
 import { describeWith } from '../support/needs.js';
 import { packedApp } from '../support/packed.js';
 import { ROOT, run, until } from '../support/processes.js';
@@ -13,6 +14,7 @@ import { expectPrivate, startStackRealm, type StackApp, type StackRealm } from '
 const NEXT = 'node_modules/next/dist/bin/next';
 const QUIET = { NEXT_TELEMETRY_DISABLED: '1', NODE_ENV: undefined };
 const HAND_OFF = 'x-negotiate-sso-request';
+const MIB = 1024 * 1024;
 const LOCALES = { locales: ['en', 'de'], defaultLocale: 'en' };
 const DIRECTORY = `{
   findAccount: async () => ({ status: 'enabled' as const }),
@@ -23,20 +25,48 @@ const DIRECTORY = `{
 describeWith(['chromium'], 'Next.js', () => {
   const cwd = packedApp('examples/next');
   const proxyFile = join(cwd, 'proxy.ts');
-  const editProxy = (from: string, to: string) =>
-    writeFileSync(proxyFile, readFileSync(proxyFile, 'utf8').replace(from, to));
-  let realm: StackRealm, app: StackApp;
+  function edit(file: string, from: string | RegExp, to: string) {
+    const text = readFileSync(file, 'utf8');
+    expect(text).toMatch(from);
+    writeFileSync(file, text.replace(from, to));
+  }
+  const editProxy = (from: string, to: string) => edit(proxyFile, from, to);
+  let realm: StackRealm, app: StackApp, gate;
   const startNext = (command: string) =>
-    realm.startApp(cwd, [NEXT, command, '--hostname', '127.0.0.1'], QUIET);
+    realm.startApp(cwd, [NEXT, command, '--hostname', '127.0.0.1'], {
+      ...QUIET,
+      GATE: `http://127.0.0.1:${gate.port}`,
+    });
+
+  /** Resolves to the status and the text. Without a Content-Length, the body is sent in chunks. */
+  async function upload(path: string, bytes: number, headers: object) {
+    const sending = request({ host: '127.0.0.1', port: app.port, method: 'POST', path, headers });
+    sending.write(Buffer.alloc(bytes));
+    const [response] = await once(sending.end(), 'response');
+    return `${response.statusCode} ${Buffer.concat(await response.toArray())}`;
+  }
+
+  function itTakesUploadsUpTo(limit: number, path: string) {
+    it.each(['with a length', 'in chunks'])('passes on an upload %s whole, or refuses it', async (kind) => {
+      const send = async (bytes: number) =>
+        upload(path, bytes, {
+          ...(await realm.ticketOf('bob')),
+          ...(kind === 'with a length' && { 'content-length': bytes }),
+        });
+      for (const bytes of [0, 1, limit]) expect(await send(bytes)).toBe(`200 {"bytes":${bytes}}`);
+      for (const bytes of [limit + 1, 2 * limit]) expect(await send(bytes)).toBe('413 Payload Too Large\n');
+    });
+  }
 
   beforeAll(async () => {
     cpSync(join(ROOT, 'test/stacks/next-additions'), cwd, { recursive: true });
-    editProxy('_next/static/', '_next/static/|skipped');
+    editProxy('?!_next/static/', '?!_next/static/|skipped');
     editProxy('loginForm: true,', `loginForm: true, directory: ${DIRECTORY},`);
     realm = await startStackRealm();
+    gate = await listen(createServer());
   });
   beforeEach(() => realm.browser.reset());
-  afterAll(() => realm?.stop());
+  afterAll(() => Promise.all([realm?.stop(), gate?.close()]));
 
   describe('built with no keytab', () => {
     beforeAll(async () => {
@@ -65,6 +95,35 @@ describeWith(['chromium'], 'Next.js', () => {
       await follow('Use single sign-on');
       expect(await text()).toContain('About us');
     });
+
+    it("gives an action's redirect to the token's user, and refuses that token from outside meanwhile", async () => {
+      const { text: html } = await app.get('/action', await realm.ticketOf('alice')).expect(200);
+      const [, action] = /<button[^>]*name="\$ACTION_ID_(\w+)"[^>]*>Wait/.exec(html);
+      const ticket = await realm.ticketOf('bob');
+      const acting = app.client
+        .post('/action')
+        .set({ ...ticket, 'next-action': action, origin: `http://127.0.0.1:${app.port}` })
+        .type('text')
+        .send('[]')
+        .buffer()
+        .then((response) => response);
+      const [, held] = await Promise.race([
+        once(gate.server, 'request'),
+        acting.then(({ status }) => expect.unreachable(`The action got ${status} without its page`)),
+      ]);
+      const outside = [ticket, { ...ticket, rsc: '1', 'x-negotiate-sso-inner': 'guess' }];
+      for (const headers of outside) await app.get('/api/me', headers).expect(401);
+      held.end();
+
+      const response = await acting;
+      expect(response.text).toContain('Held for bob@CORP.TEST');
+      expect(JSON.stringify(response.headers)).not.toContain('x-negotiate-sso');
+      expectPrivate(response);
+      await app.get('/api/me', { cookie: cookieHeader(response.headers['set-cookie']) }).expect(200, /bob@/);
+      for (const headers of outside) await app.get('/api/me', headers).expect(401);
+    });
+
+    itTakesUploadsUpTo(10 * MIB, '/api/upload');
 
     it('takes a password', async () => {
       await app.client
@@ -147,6 +206,7 @@ describeWith(['chromium'], 'Next.js', () => {
     const configFile = join(cwd, 'next.config.mjs');
     const catchAll = join(cwd, 'pages/[...rest].jsx');
     const hasCatchAll = name.includes('catch-all');
+    const slash = config.trailingSlash ? '/' : '';
     beforeAll(async () => {
       if (hasCatchAll) {
         writeFileSync(
@@ -155,7 +215,13 @@ describeWith(['chromium'], 'Next.js', () => {
         );
         editProxy('export const config', '// export const config');
       }
-      const settings = { basePath: '/intranet', typescript: { ignoreBuildErrors: true }, ...config };
+      edit(join(cwd, 'app/layout.tsx'), /action="[^"]+"/, `action="/intranet/logout${slash}"`);
+      const settings = {
+        basePath: '/intranet',
+        typescript: { ignoreBuildErrors: true },
+        experimental: { proxyClientMaxBodySize: '12mb' },
+        ...config,
+      };
       writeFileSync(configFile, `export default ${JSON.stringify(settings)};`);
       await run(process.execPath, [NEXT, 'build'], { cwd, env: QUIET, timeoutMs: 280_000 });
       app = await startNext('start');
@@ -163,11 +229,39 @@ describeWith(['chromium'], 'Next.js', () => {
     afterAll(async () => {
       await app?.stop();
       for (const file of [configFile, catchAll]) rmSync(file, { force: true });
-      editProxy('// export const config', 'export const config');
+      if (hasCatchAll) editProxy('// export const config', 'export const config');
     });
 
+    it('finds the basePath although the first request is outside it', async () => {
+      for (const path of ['/', '/favicon.ico', '/de/login']) await app.get(path);
+      await app.get(`/intranet/login${slash}`).expect(200, /action="\/intranet\/login"/);
+    });
+
+    it('stays inside the app through the form, a password, a sign-out and single sign-on', async () => {
+      const { page, textAt, follow, text } = realm.browser;
+      const visited = [];
+      const record = (sent) => sent.isNavigationRequest() && visited.push(new URL(sent.url()).pathname);
+      page.on('request', record);
+      onTestFinished(() => void page.off('request', record));
+
+      expect(await textAt(`${app.url}/intranet/admin${slash}`)).toContain('Welcome, admin');
+      await follow('Sign out');
+      expect(await text()).toContain('You are signed out');
+      await page.getByLabel('User name').fill('bob');
+      await page.getByLabel('Password').fill('password');
+      await follow('Sign in');
+      expect(await text()).toContain('Hello, bob@CORP.TEST');
+      await follow('Sign out');
+      expect(await textAt(`${app.url}/intranet/admin${slash}`)).toContain('You are signed out');
+      await follow('Use single sign-on');
+      expect(await text()).toContain('Welcome, admin');
+      expect(visited.filter((path) => !/^\/intranet(\/|$)/.test(path))).toEqual([]);
+    });
+
+    if (name === 'a basePath') itTakesUploadsUpTo(12 * MIB, '/intranet/api/upload');
+
     it('asks who it is at the home page', async () => {
-      const home = config.trailingSlash ? '/intranet/' : '/intranet';
+      const home = `/intranet${slash}`;
       await app.get(home).expect(401);
       expectPrivate(await app.get(home, await realm.ticketOf('bob')));
     });

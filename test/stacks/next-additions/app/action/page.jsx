@@ -6,10 +6,16 @@ async function act() {
   redirect(`/?by=${(await getIdentity()).localName}`);
 }
 
+async function actSlowly() {
+  'use server';
+  redirect('/held');
+}
+
 export default function Action() {
   return (
     <form action={act}>
       <button>Act</button>
+      <button formAction={actSlowly}>Wait</button>
     </form>
   );
 }
