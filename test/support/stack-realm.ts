@@ -20,12 +20,13 @@ export async function startStackRealm() {
   const browser = await startChromium({ KRB5_CONFIG: env.KRB5_CONFIG, KRB5CCNAME: folder.file('cache') });
   const ticketOf = async (user: string) => ({ authorization: await realm.authorization(user) });
 
-  /** Runs Node with `args` in `cwd`. The app listens on PORT. */
-  async function startApp(cwd: string, args = ['server.js'], more = {}) {
+  /** Runs Node with `args` in `cwd`. The app listens on PORT. `more` is its other variables, or makes them from its URL. */
+  async function startApp(cwd: string, args = ['server.js'], more: object | ((url: string) => object) = {}) {
     const port = await freePort();
-    const app = start(process.execPath, args, { cwd, env: { ...env, PORT: String(port), ...more } });
-    await listening(port, app);
     const url = `http://localhost:${port}`;
+    const own = typeof more === 'function' ? more(url) : more;
+    const app = start(process.execPath, args, { cwd, env: { ...env, PORT: String(port), ...own } });
+    await listening(port, app);
     const client = request(`http://127.0.0.1:${port}`);
     const get = (path: string, headers = {}) => client.get(path).set(headers);
     return {
@@ -42,6 +43,7 @@ export async function startStackRealm() {
 
   return {
     browser,
+    env,
     ticketOf,
     startApp,
     async stop() {

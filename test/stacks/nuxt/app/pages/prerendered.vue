@@ -1,0 +1,1 @@
+<template><h1>For anyone</h1></template>

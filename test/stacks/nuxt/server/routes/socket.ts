@@ -1,0 +1,1 @@
+export default defineWebSocketHandler({ open: (peer) => void peer.send('For anyone') });
