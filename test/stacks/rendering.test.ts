@@ -15,6 +15,7 @@ import { ROOT, attempt, freePort, run, until } from '../support/processes.js';
 import { expectPrivate, startStackRealm, type StackApp, type StackRealm } from '../support/stack-realm.js';
 
 const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
+const BUILDS = { timeout: 180_000 };
 /** Vitest's own NODE_ENV would make a development build. */
 const ENV = {
   NODE_ENV: 'production',
@@ -282,7 +283,7 @@ describeWith(['chromium', 'openssl'], 'server-side rendering', () => {
         .expect(400);
     });
 
-    it('fails to build a prerendered page', async () => {
+    it('fails to build a prerendered page', BUILDS, async () => {
       const config = { future: { v8_middleware: true }, prerender: ['/'], buildDirectory: 'prerendered' };
       writeFileSync(join(cwd, 'react-router.config.ts'), `export default ${JSON.stringify(config)};`);
       const { status, stderr } = await attempt(process.execPath, [cli, 'build'], {
@@ -318,7 +319,7 @@ describeWith(['chromium', 'openssl'], 'server-side rendering', () => {
       app = await realm.startApp(cwd, server, ENV);
     }
 
-    it('shows the form with no 404.astro, and refuses it if checkOrigin is on', async () => {
+    it('shows the form with no 404.astro, and refuses it if checkOrigin is on', BUILDS, async () => {
       const config = join(cwd, 'astro.config.ts');
       writeFileSync(config, readFileSync(config, 'utf8').replace('checkOrigin: false', 'checkOrigin: true'));
       rmSync(join(cwd, 'src/pages/404.astro'));
@@ -335,7 +336,7 @@ describeWith(['chromium', 'openssl'], 'server-side rendering', () => {
         .expect(403, /form submissions are forbidden/);
     });
 
-    it('loses the form to a prerendered 404.astro', async () => {
+    it('loses the form to a prerendered 404.astro', BUILDS, async () => {
       writeFileSync(join(cwd, 'src/pages/404.astro'), '---\nexport const prerender = true;\n---\nNone');
       await rebuild();
       await app.get('/login').expect(404);
