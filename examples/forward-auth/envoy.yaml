@@ -58,11 +58,18 @@ static_resources:
                       append_action: OVERWRITE_IF_EXISTS_OR_ADD
                   virtual_hosts:
                     - name: app
-                      domains: ['*']
+                      # Never '*': a request for another host of the app would get in under this host's rules.
+                      domains: [app.corp.test, 'app.corp.test:8080']
                       routes: [{ match: { prefix: / }, route: { cluster: app } }]
 
   clusters:
     - name: negotiate_sso
+      typed_extension_protocol_options:
+        envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+          '@type': type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          # serve closes an idle connection after 130 seconds.
+          common_http_protocol_options: { idle_timeout: 120s }
+          explicit_http_config: { http_protocol_options: {} }
       load_assignment:
         cluster_name: negotiate_sso
         endpoints:

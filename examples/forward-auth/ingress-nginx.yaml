@@ -26,6 +26,8 @@ metadata:
 data:
   # A request that brings any Remote-* header gets a 403.
   X-Refuse-Other-Remote-Headers: '1'
+  # So does an upgrade to another protocol than WebSocket, such as h2c, which would be a tunnel that nobody checks.
+  Upgrade: $http_upgrade
   # For --csrf.
   X-Forwarded-Host: $http_host
 ---

@@ -4,7 +4,8 @@
 http:
   routers:
     app:
-      rule: Host(`app.corp.test`)
+      # After an upgrade to h2c, a client could send the app requests that nobody checks.
+      rule: Host(`app.corp.test`) && !HeaderRegexp(`Upgrade`, `(?i)h2c`)
       middlewares: [sso, sso-headers]
       service: app
       tls: {}

@@ -33,10 +33,26 @@ describe.each(APPS)('$name', ({ create }) => {
       '/tool/login?next=%2Ftool%2Ftools%3Fa%3D1',
       formFor('/tool/tools?a=1'),
     ]);
+    expect((await visit('/tool/Tool/1'))[1]).toEqual(formFor('/tool/Tool/1'));
     expect(await visit('/tool/login', { ...BOB, next: '/tool/a' })).toEqual(['/tool/a', 'bob']);
-    for (const next of ['', '/other', '/toolbox', '/tool/../other', '/tool/%2e%2e/other'])
+    for (const next of [
+      '',
+      '/other',
+      '/toolbox',
+      '/tool/../other',
+      '/tool/%2e%2e/other',
+      '/TOOL/a',
+      '/tool/..%2Fother',
+      '/tool/..%5cother',
+    ])
       expect(await visit('/tool/login/ticket', { next })).toEqual(['/tool/', 'alice']);
   });
+});
+
+it.each(['/signin', '/tool/signin'])('posts the form under basePath with the path %s', async (path) => {
+  const loginForm = { basePath: '/tool', path };
+  const { url } = await serve(await APPS[0].create({ mounts: [{ ...BASE, session: true, loginForm }] }));
+  expect(await (await fetch(`${url}/tool/signin`)).text()).toContain('action="/tool/signin"');
 });
 
 it.each(['tool', 'https://apps.corp.test/tool', '/a/../b', '/a b', 1])(

@@ -205,6 +205,17 @@ describe("Passport's own session", () => {
     expect((await visit('/me')).user).toBeUndefined();
   });
 
+  it('is ended when a slow response brings it back after single sign-on was chosen', async () => {
+    const { visit, store, browser } = await startPassport(FORM);
+    await visit('/login', BOB);
+    expect((await visit('/me')).user).toBe('bob');
+    const [cookie, sessions] = [browser.cookies.get('connect.sid'), { ...store.sessions }];
+    await visit('/login/ticket', POST);
+    browser.cookies.set('connect.sid', cookie);
+    Object.assign(store.sessions, sessions);
+    expect(JSON.parse((await visit('/mounted')).text)).toEqual({ user: 'alice@CORP.TEST' });
+  });
+
   it('gives 503 at a sign-out that its store cannot record', async () => {
     const { visit, store } = await startPassport(FORM);
     vi.spyOn(store, 'set').mockImplementationOnce((_id, _session, done) => done(new Error('down')));

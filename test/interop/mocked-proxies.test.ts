@@ -80,6 +80,12 @@ describeWith(['nginx'], 'the shipped file', () => {
         }
     });
 
+    if (proxy === 'ingress-nginx')
+      it('refuses an upgrade to h2c, which the controller would pass on', async () => {
+        const { ask } = await setUp();
+        expect((await ask({ ...(await as('alice')), upgrade: 'h2c' })).status).toBe(403);
+      });
+
     it('refuses a replay whose X-Request-Id the client chose', async () => {
       const { ask } = await setUp();
       const headers = { ...(await as('alice')), 'x-request-id': 'mine' };

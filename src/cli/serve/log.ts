@@ -12,6 +12,9 @@ export class JsonLog {
   constructor(stream: System['stdout'], now: Clock) {
     this.#stream = stream;
     this.#now = now;
+    stream.once('error', () => {
+      process.emitWarning('Standard output is closed, so lines of the log are being lost.');
+    });
   }
 
   readonly add = (entry: object): void => {

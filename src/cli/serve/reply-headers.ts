@@ -75,10 +75,15 @@ const REMOTE_HEADERS = /^remote[^a-z0-9]/;
 
 /**
  * nginx cannot remove headers by pattern, and stops replacing ours in a location that sets any header itself. So it
- * asks us to refuse a request that has one.
+ * asks us to refuse a request that has one, or that could open a tunnel for one.
  */
 export function checkNoRemoteHeader(headers: IncomingHttpHeaders): void {
   if (headers['x-refuse-other-remote-headers'] === undefined) return;
+  if (!/^(websocket)?$/i.test(headers.upgrade ?? ''))
+    throw new NegotiateError(
+      'ACCESS_DENIED',
+      'The request asks for an upgrade to another protocol than WebSocket, in which it could send the app any header.',
+    );
   const found = Object.keys(headers).find((name) => REMOTE_HEADERS.test(name));
   if (found !== undefined)
     throw new NegotiateError(

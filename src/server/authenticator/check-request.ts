@@ -7,7 +7,7 @@ import type { ResponseHeaders } from '../http/answer.js';
 import { headerOf, isSecure, type AuthRequest } from '../http/request.js';
 import { withoutTls } from '../password/passwords.js';
 import { isChosen, stopsSingleSignOn, type Choice } from '../session/browser-choice.js';
-import { endPassportSessionAgainst } from '../session/passport-session.js';
+import { endPassportSession, restoredIdentityOf } from '../session/passport-session.js';
 import { revokeSessionsOf } from '../session/revocations.js';
 import { asFailure } from '../user/as-failure.js';
 import type { Identity } from '../user/identity.js';
@@ -50,10 +50,13 @@ function acceptBasic(
 
 /** Its sessions end for good, also those that nobody is using now, and those of other authenticators on the store. */
 async function signOutDisabled(
-  { acceptor, session, reporter, knownDisabled }: Components,
+  { acceptor, session, reporter, directory, knownDisabled }: Components,
   identity: Identity,
   { request }: Attempt,
 ): Promise<void> {
+  // Once for each answer: while it is cached, the account may have been enabled and have signed in elsewhere.
+  const answer = directory?.lastAnswerFor(identity);
+  if (answer !== undefined && knownDisabled.get(identity.id) === answer) return;
   try {
     await revokeSessionsOf(identity.id, acceptor.store, session?.maxAgeMs);
   } catch (error) {
@@ -61,7 +64,7 @@ async function signOutDisabled(
     return;
   }
   if (!knownDisabled.has(identity.id)) reporter.signedOut(identity, 'disabled', request);
-  setBounded(knownDisabled, identity.id, true, MAX_KNOWN_DISABLED);
+  setBounded(knownDisabled, identity.id, answer, MAX_KNOWN_DISABLED);
 }
 
 export async function admit(components: Components, user: VerifiedUser, attempt: Attempt): Promise<Identity> {
@@ -127,7 +130,8 @@ export async function checkRequest(
     // First, so that another site's request is never challenged, and renews no session.
     const crossSite = origins.coversApp ? origins.refusalOf(request) : undefined;
     if (crossSite !== undefined) throw crossSite;
-    if (choice !== undefined) await endPassportSessionAgainst(choice, request);
+    const restored = sessions && restoredIdentityOf(request);
+    if (restored && !isChosen(choice, restored)) await endPassportSession(request);
 
     // Browsers repeat a Basic password unasked.
     const credentials = isStopped ? undefined : parseAuthorization(authorization);
@@ -146,6 +150,7 @@ export async function checkRequest(
     } else {
       attempt.method = 'session';
       const identity = await identityOfSession(components, request, choice, attempt);
+      if (identity && restored && restored.id !== identity.id) await endPassportSession(request);
       if (identity !== undefined) return admitted(identity);
       // A form tells the user itself.
       const isUnexplained = authorization !== undefined || (components.form === undefined && !optional);

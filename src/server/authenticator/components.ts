@@ -44,8 +44,8 @@ export interface Components {
   readonly sessions: Sessions | undefined;
   readonly delegation: Delegation | undefined;
   readonly directory: UserDirectory | undefined;
-  /** The ids of disabled accounts whose sign-out has been published. */
-  readonly knownDisabled: Map<string, true>;
+  /** By a disabled account's id, the directory's answer for which its sessions were last ended. */
+  readonly knownDisabled: Map<string, object | undefined>;
 }
 
 export function buildComponents(options: AuthenticatorOptions): Components {
@@ -83,7 +83,7 @@ export function buildComponents(options: AuthenticatorOptions): Components {
   const admission = new Admission({ acceptor, realms, requirePac, directory, keepsUsers });
   const passwordLimit = limit && new PasswordLimit(limit, acceptor.store, acceptor.now);
   const passwordChangedAt = (identity: Identity, since?: number): number | undefined =>
-    directory?.passwordChangedAt(identity, since);
+    directory?.lastAnswerFor(identity, since)?.passwordChangedAt;
   const records = new SealedRecords(acceptor, recordPolicy(policy));
   const warnings = new SetUpWarnings(options);
   if (basic || form?.passwords) warnings.takesPasswords();

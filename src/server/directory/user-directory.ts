@@ -1,6 +1,6 @@
 // The directory's part in a request. It translates names and takes access away; it never admits anyone.
 import { DirectoryCache } from '../../directory/cache.js';
-import type { Directory, DirectoryName, Profile } from '../../directory/directory.js';
+import type { Directory, DirectoryAccount, DirectoryName, Profile } from '../../directory/directory.js';
 import { LdapDirectory } from '../../directory/ldap/ldap-directory.js';
 import { nameText } from '../../directory/names.js';
 import { unavailable, waitAtMost } from '../../directory/outage.js';
@@ -52,8 +52,8 @@ export class UserDirectory {
   }
 
   /** What the directory last said, which `withProfile` has refreshed if it could. */
-  passwordChangedAt({ windows }: Identity, since?: number): number | undefined {
-    return windows && this.#cache.lastAccount(windows.sid, since)?.passwordChangedAt;
+  lastAnswerFor({ windows }: Identity, since?: number): DirectoryAccount | undefined {
+    return windows && this.#cache.lastAccount(windows.sid, since);
   }
 
   /** Asks one question, past the cache. */

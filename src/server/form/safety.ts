@@ -27,7 +27,7 @@ export function isSafeForPasswords(request: AuthRequest, httpVersion: string | u
 }
 
 export const isUnder = (target: string, basePath: string): boolean =>
-  target.toLowerCase().startsWith(basePath.toLowerCase()) && /^([/?#]|$)/.test(target.slice(basePath.length));
+  target.startsWith(basePath) && /^([/?#]|$)/.test(target.slice(basePath.length));
 
 /** A path in this app, or else its root. Browsers take `//host` and `/\host` for other sites, and skip tabs. */
 export function localPath(target: unknown, basePath: string): string {
@@ -35,5 +35,8 @@ export function localPath(target: unknown, basePath: string): string {
   if (typeof target !== 'string' || !/^\/(?![/\\])[!-~]{0,2047}$/.test(target)) return root;
   // Next.js and some proxies resolve the dots of a redirect, which turns `/.//host` into `//host`.
   const { pathname } = new URL(target, 'http://localhost');
-  return pathname.startsWith('//') || !isUnder(pathname, basePath) ? root : target;
+  // nginx decodes a slash before it resolves dots and chooses an app.
+  const decoded = new URL(`http://localhost${target.replace(/%2f|%5c/gi, '/')}`).pathname;
+  const staysInside = isUnder(pathname, basePath) && isUnder(decoded, basePath);
+  return staysInside && !pathname.startsWith('//') ? target : root;
 }

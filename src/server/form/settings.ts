@@ -2,14 +2,15 @@ import { booleanOption, featureOptions, functionOption, stringOption } from '../
 import type { AuthRequest } from '../http/request.js';
 import type { SessionSettings } from '../session/settings.js';
 import { defaultLoginPage, type LoginFormState } from './pages.js';
+import { isUnder } from './safety.js';
 
 /** The settings of the `loginForm` option. */
 export interface LoginFormOptions<Request extends AuthRequest = AuthRequest> {
   /** Returns the page as HTML. Escape every text in `form`. Default: a plain page in English. */
   page?: ((form: LoginFormState, request: Request) => string | Promise<string>) | undefined;
   /**
-   * The app's prefix in the browser's address bar, such as `/tool`, whether or not a proxy strips it. The default paths
-   * start with it, and a sign-in leads only to pages under it. Default: none, or the `basePath` of Next.js.
+   * The app's prefix in the browser's address bar, such as `/tool`, whether or not a proxy strips it. The paths below
+   * get it in front if they lack it, and a sign-in leads only to pages under it. Default: none, or the `basePath` of Next.js.
    */
   basePath?: string | undefined;
   /**
@@ -64,9 +65,11 @@ export function formSettings(
     typeof options.basePath === 'string' ? options.basePath.replace(/\/$/, '') : options.basePath;
   const basePath =
     prefix === undefined || prefix === '' ? '' : pathOption(prefix, 'loginForm.basePath', '/tool');
-  const path = pathOption(options.path, 'loginForm.path', `${basePath}/login`);
+  // Outside the prefix, a password would be posted to another app.
+  const inside = (given: string): string => (isUnder(given, basePath) ? given : basePath + given);
+  const path = inside(pathOption(options.path, 'loginForm.path', `${basePath}/login`));
   const ticketPath = `${path}/ticket`;
-  const logoutPath = pathOption(options.logoutPath, 'loginForm.logoutPath', `${basePath}/logout`);
+  const logoutPath = inside(pathOption(options.logoutPath, 'loginForm.logoutPath', `${basePath}/logout`));
   if ([path, ticketPath].some((taken) => taken.toLowerCase() === logoutPath.toLowerCase()))
     throw new TypeError('loginForm.logoutPath must differ from the paths of the form.');
   checkCookieReaches(path, 'loginForm.path', session.scope.path);

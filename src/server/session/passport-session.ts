@@ -1,6 +1,5 @@
 import { NegotiateError, reasonOf } from '../../errors/negotiate-error.js';
 import type { Identity } from '../user/identity.js';
-import { isChosen, type Choice } from './browser-choice.js';
 
 /** What Passport adds to Express's request, and koa-passport to Koa's context. */
 interface PassportHolder {
@@ -26,8 +25,8 @@ export async function endPassportSession(request: object): Promise<void> {
 }
 
 /** A slow response from before a sign-out can bring Passport's session back. Its user is known only by their identity. */
-export async function endPassportSessionAgainst(choice: Choice, request: object): Promise<void> {
+export function restoredIdentityOf(request: object): Identity | undefined {
   const { identity, user } = request as { identity?: Identity; user?: { identity?: Identity } | null };
   const restored = identity ?? user?.identity;
-  if (typeof restored?.id === 'string' && !isChosen(choice, restored)) await endPassportSession(request);
+  return typeof restored?.id === 'string' ? restored : undefined;
 }

@@ -22,9 +22,11 @@ export interface Session {
   readonly user: VerifiedUser;
   readonly expiresAt: number;
   readonly startedAt: number | undefined;
-  /** The user's revocation record when it began. */
+  /** When the user's ticket or password was checked, which can be earlier. */
+  readonly checkedAt: number | undefined;
+  /** The user's revocation record then. */
   readonly revocation: string | undefined;
-  /** What the directory said when it began. */
+  /** What the directory said then. */
   readonly passwordChangedAt: number | undefined;
 }
 
@@ -117,6 +119,7 @@ export class SessionReader {
       user: restoreUser(fields, serviceKey),
       expiresAt,
       startedAt: time('startedAt'),
+      checkedAt: time('checkedAt'),
       revocation: fields.has('revocation') ? fields.string('revocation') : undefined,
       passwordChangedAt: time('passwordChangedAt'),
     };

@@ -20,7 +20,7 @@ interface SessionParts {
   readonly passwordChangedAt: (identity: Identity, since?: number) => number | undefined;
 }
 
-type Start = Pick<Session, 'startedAt' | 'revocation' | 'passwordChangedAt'>;
+type Start = Pick<Session, 'checkedAt' | 'revocation' | 'passwordChangedAt'>;
 
 /** Sessions: the cookie is a random id, and the user is in the store. */
 export class Sessions {
@@ -50,6 +50,11 @@ export class Sessions {
     const state = id === undefined ? undefined : await this.#reader.read(id);
     if (state === undefined) return undefined;
     const { session, revocation, lastUse } = state;
+    // The app may start a new session from this one's identity, which must not escape what ends this one.
+    if (!this.#starts.has(session.user)) {
+      const { checkedAt, passwordChangedAt } = session;
+      this.#starts.set(session.user, { checkedAt, passwordChangedAt, revocation: session.revocation });
+    }
     const isRevoked = revocation !== undefined && revocation !== session.revocation;
     if (isRevoked || this.#lastUse?.renew(session, lastUse) !== false) return { session, isRevoked };
     await this.#endBecause('idle', request);
@@ -59,10 +64,10 @@ export class Sessions {
   /** Ends the session if the directory says that its user's password has been set since it began. */
   endIfPasswordChanged(session: Session, request: AuthRequest): Promise<void> | undefined {
     // Where the start is not known, it is taken as the earliest that it can have been.
-    const { startedAt = session.expiresAt - this.#settings.maxAgeMs } = session;
-    const changedAt = this.#parts.passwordChangedAt(session.user.identity, startedAt);
+    const { checkedAt = session.expiresAt - this.#settings.maxAgeMs } = session;
+    const changedAt = this.#parts.passwordChangedAt(session.user.identity, checkedAt);
     if (changedAt === undefined || changedAt === session.passwordChangedAt) return undefined;
-    return changedAt === 0 || changedAt > startedAt
+    return changedAt === 0 || changedAt > checkedAt
       ? this.#endBecause('password-changed', request)
       : undefined;
   }
@@ -71,7 +76,9 @@ export class Sessions {
   async dateFromNow(user: VerifiedUser, admit: () => Promise<Identity>): Promise<Identity> {
     const start = await this.#startOf(user.identity);
     const identity = await admit();
-    this.#starts.set(user, { ...start, passwordChangedAt: this.#parts.passwordChangedAt(identity) });
+    // The password worked, so an answer that it must be changed is out of date.
+    const changedAt = this.#parts.passwordChangedAt(identity);
+    this.#starts.set(user, { ...start, passwordChangedAt: changedAt === 0 ? undefined : changedAt });
     return identity;
   }
 
@@ -80,7 +87,8 @@ export class Sessions {
     const { name, scope, maxAgeMs, isPersistent } = this.#settings;
     const { records, acceptor } = this.#parts;
     const { identity } = user;
-    const lifetimeMs = Math.min(maxAgeMs, Date.parse(identity.expiresAt) - Math.floor(acceptor.now()));
+    const startedAt = Math.floor(acceptor.now());
+    const lifetimeMs = Math.min(maxAgeMs, Date.parse(identity.expiresAt) - startedAt);
     const [start] = await Promise.all([
       this.#starts.get(user) ?? this.#startOf(identity),
       this.#take(request),
@@ -91,7 +99,11 @@ export class Sessions {
       return;
     }
     const { serviceKey, json } = saveUser(user);
-    const id = await records.create('session', { serviceKey, json: { ...json, ...start } }, lifetimeMs);
+    const id = await records.create(
+      'session',
+      { serviceKey, json: { ...json, ...start, startedAt } },
+      lifetimeMs,
+    );
     this.#started.set(request.headers, id);
     setCookie(request, headers, {
       name,
@@ -124,9 +136,9 @@ export class Sessions {
 
   async #startOf(identity: Identity): Promise<Start> {
     const { records, acceptor, passwordChangedAt } = this.#parts;
-    const startedAt = Math.floor(acceptor.now());
+    const checkedAt = Math.floor(acceptor.now());
     const revocation = await records.read('session', revocationKeyOf(identity.id));
-    return { startedAt, revocation, passwordChangedAt: passwordChangedAt(identity) };
+    return { checkedAt, revocation, passwordChangedAt: passwordChangedAt(identity) };
   }
 
   #idIn(request: AuthRequest): string | undefined {

@@ -1,8 +1,8 @@
 import { createTestRealm } from 'negotiate-sso/testing';
 import { expect, it, onTestFinished } from 'vitest';
-import { freePort, listening, start, tsArgs } from '../../support/processes.js';
+import { freePort, listening, start, tsArgs, until } from '../../support/processes.js';
 
-it('logs every answer, each on a line of its own, when it is stopped under load', async () => {
+async function startServe() {
   const realm = await createTestRealm();
   const port = await freePort();
   const env = { ...process.env, NEGOTIATE_SSO_KEYTAB: realm.keytab.toString('base64') };
@@ -11,7 +11,11 @@ it('logs every answer, each on a line of its own, when it is stopped under load'
   });
   onTestFinished(() => serve.stop());
   await listening(port, serve);
+  return { port, serve };
+}
 
+it('logs every answer, each on a line of its own, when it is stopped under load', async () => {
+  const { port, serve } = await startServe();
   let answers = 0;
   async function askUntilStopped() {
     const ask = () => fetch(`http://127.0.0.1:${port}/auth`, { method: 'HEAD' }).catch(() => undefined);
@@ -26,4 +30,14 @@ it('logs every answer, each on a line of its own, when it is stopped under load'
     .map((line) => JSON.parse(line));
   expect(lines.filter(({ status }) => status === 401).length).toBe(answers);
   expect(lines.at(-1)).toEqual({ time: expect.stringMatching(/^\d{4}-.*Z$/), message: 'Stopped' });
+});
+
+it('warns when the reader of its log has gone, and goes on answering', async () => {
+  const { port, serve } = await startServe();
+  serve.child.stdout.destroy();
+  await until(async () => {
+    expect((await fetch(`http://127.0.0.1:${port}/auth`)).status).toBe(401);
+    return serve.output.stderr.includes('log');
+  });
+  expect(serve.output.stderr.match(/lines of the log are being lost/g)).toHaveLength(1);
 });

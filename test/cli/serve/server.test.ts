@@ -217,6 +217,17 @@ describe('with a directory', () => {
   });
 });
 
+it.each([
+  ['WebSocket', 200],
+  ['', 200],
+  ['h2c', 403],
+  ['websocket, h2c', 403],
+])('answers Upgrade: %s with %i, for a proxy that cannot remove headers', async (upgrade, status) => {
+  const { ask } = await serve();
+  const headers = { ...(await as('bob')), 'x-refuse-other-remote-headers': '1', upgrade };
+  expect((await ask(headers)).status).toBe(status);
+});
+
 describe('a repeat', () => {
   it('gets the same answer for five seconds, at any copy on the store', async () => {
     let time = Date.now();

@@ -257,6 +257,49 @@ describe('with a directory', () => {
     expect([await sessionAfter(interrupt), await sessionAfter(() => {})]).toEqual([OUT, IN]);
   });
 
+  it('a session that is renewed from its own identity is still ended by what happened meanwhile', async () => {
+    const app = withDirectory({}, { session: { idleSeconds: 100 } });
+    async function renewedAfter(between) {
+      const cookie = await app.sessionOf();
+      time += 90_000;
+      const { identity } = await app.auth.authenticate({ headers: { cookie } });
+      await between();
+      const headers = await app.auth.startSession(identity, { headers: { cookie } });
+      time += 90_000;
+      return app.verdict(cookieHeader(headers['set-cookie']));
+    }
+    expect([
+      await renewedAfter(() => {}),
+      await renewedAfter(() => app.auth.revokeSessions(ALICE)),
+      await renewedAfter(() => app.change({ passwordChangedAt: time + 1 })),
+    ]).toEqual([IN, OUT, OUT]);
+  });
+
+  it('a second order to change the password ends a session that began while the first was cached', async () => {
+    const { kdc, close } = await realm.listen();
+    onTestFinished(close);
+    const { auth, change, signIn, verdict } = withDirectory({}, { kdc });
+    change({ passwordChangedAt: 0 });
+    await signIn();
+    time += 1000;
+    const headers = await auth.startSession(await auth.verifyPassword('alice', 'password'), { headers: {} });
+    const cookie = cookieHeader(headers['set-cookie']);
+    expect(await verdict(cookie)).toBe(IN);
+    change({});
+    expect(await verdict(cookie)).toBe(OUT);
+  });
+
+  it('a cached refusal ends no session that began after the account was enabled again', async () => {
+    const store = new MemoryStore({ now });
+    const [fresh, stale] = [server({ store }), withDirectory({}, { store })];
+    stale.change({ status: 'disabled' });
+    await stale.signIn();
+    const cookie = await fresh.sessionOf();
+    expect([await stale.verdict(cookie), await fresh.verdict(cookie)]).toEqual(['ACCOUNT_DISABLED', IN]);
+    stale.change({});
+    expect([await stale.verdict(cookie), await fresh.verdict(cookie)]).toEqual(['ACCOUNT_DISABLED', OUT]);
+  });
+
   it('an authenticator with no sessions ends those of a disabled account too, and says so once', async () => {
     const store = new MemoryStore({ now });
     const [pages, api] = [server({ store }), withDirectory({}, { store, session: false })];
