@@ -2,7 +2,7 @@ import { groupRule, userRule, type Rule } from '../../src/server/authenticator/r
 import type { AuthRequest } from '../../src/server/http/request.js';
 import { Mount, identityIn, type AdapterOptions } from '../../src/server/mount/mount.js';
 import type { Identity } from '../../src/server/user/identity.js';
-import { guardRequest, responseFor, routeWebRequest, withHeaders } from './translate.js';
+import { guardRequest, responseFor, routeWebRequest, untilDone, withHeaders } from './translate.js';
 
 /**
  * The request that `challenge` and `onFailure` get: the `Request` itself, or its parts together with a
@@ -61,7 +61,11 @@ export function negotiate(options: NegotiateOptions = {}): WebGuard {
     const routed = routeWebRequest(request, connection);
     const step = await mount.handle(request, routed);
     if ('status' in step) return responseFor(request, step);
-    return withHeaders(await mount.runHandler(routed, step, () => handler(identityIn(step))), step.headers);
+    const respond = (): Response | Promise<Response> => handler(identityIn(step));
+    const response = await mount.runHandler(routed, step, (end) =>
+      end ? untilDone(respond, end) : respond(),
+    );
+    return withHeaders(response, step.headers);
   };
 }
 

@@ -20,6 +20,26 @@ export function withHeaders(response: Response, ours: ResponseHeaders, status = 
   return new Response(response.body, { status, statusText, headers });
 }
 
+/** Calls `end` once the app's work on a response is done. A page with no length may still be rendering as it is sent. */
+export async function untilDone(
+  respond: () => Response | Promise<Response>,
+  end: () => void,
+): Promise<Response> {
+  let isStreaming = false;
+  try {
+    const response = await respond();
+    const { body, headers } = response;
+    const isPage = /^text\/(?!plain)/.test(headers.get('content-type') ?? '');
+    if (body === null || body.locked || !isPage || headers.has('content-length')) return response;
+    const { readable, writable } = new TransformStream();
+    body.pipeTo(writable).then(end, end);
+    isStreaming = true;
+    return new Response(readable, response);
+  } finally {
+    if (!isStreaming) end();
+  }
+}
+
 export function routeWebRequest(
   request: Request,
   connection?: Pick<AuthRequest, 'secure' | 'ip'>,

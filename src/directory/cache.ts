@@ -97,6 +97,11 @@ export class DirectoryCache {
     return answer !== undefined && answer.askedAt >= since ? answer.value : undefined;
   }
 
+  outdateAccount(sid: string): void {
+    this.#accounts.outdate(sid);
+    this.#ready.delete(sid);
+  }
+
   isAccountFresh(sid: string): boolean {
     return this.#accounts.isFresh(sid, this.#settings.now());
   }

@@ -43,6 +43,12 @@ export class Lookups<Value> {
     return isRecent(this.#answers.get(key)?.askedAt, this.#settings.freshMs, now);
   }
 
+  /** Makes the next `refresh` ask again. */
+  outdate(key: string): void {
+    const answer = this.#answers.get(key);
+    if (answer) this.#answers.set(key, { ...answer, askedAt: -Infinity }, this.#settings.weigh(answer.value));
+  }
+
   /** Asks for those of `keys` that are neither fresh nor being asked for. Settles when all of them have. */
   async refresh(
     keys: readonly string[],

@@ -42,6 +42,8 @@ describe.each(APPS)('$name', ({ create }) => {
       '/tool/../other',
       '/tool/%2e%2e/other',
       '/TOOL/a',
+      '/tool//..%2fother',
+      '/tool/..;/other',
       '/tool/..%2Fother',
       '/tool/..%5cother',
     ])

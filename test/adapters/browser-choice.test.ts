@@ -205,15 +205,27 @@ describe("Passport's own session", () => {
     expect((await visit('/me')).user).toBeUndefined();
   });
 
-  it('is ended when a slow response brings it back after single sign-on was chosen', async () => {
-    const { visit, store, browser } = await startPassport(FORM);
-    await visit('/login', BOB);
-    expect((await visit('/me')).user).toBe('bob');
-    const [cookie, sessions] = [browser.cookies.get('connect.sid'), { ...store.sessions }];
-    await visit('/login/ticket', POST);
-    browser.cookies.set('connect.sid', cookie);
-    Object.assign(store.sessions, sessions);
-    expect(JSON.parse((await visit('/mounted')).text)).toEqual({ user: 'alice@CORP.TEST' });
+  it.each([true, false])(
+    'is ended when it comes back after single sign-on was chosen, with a session of ours: %s',
+    async (isLive) => {
+      const { visit, store, browser } = await startPassport(FORM);
+      await visit('/login', BOB);
+      expect((await visit('/me')).user).toBe('bob');
+      const [cookie, sessions] = [browser.cookies.get('connect.sid'), { ...store.sessions }];
+      await visit('/login/ticket', POST);
+      browser.cookies.set('connect.sid', cookie);
+      Object.assign(store.sessions, sessions);
+      if (!isLive) browser.cookies.delete('negotiate-sso');
+      expect(JSON.parse((await visit('/mounted')).text).user).toBe(isLive ? 'alice@CORP.TEST' : undefined);
+    },
+  );
+
+  it("is kept if its user's identity is another strategy's", async () => {
+    const { visit, store } = await startPassport(FORM);
+    const [[id, text]] = Object.entries(store.sessions);
+    const passport = { user: { identity: { id: '12', name: 'al' } } };
+    store.sessions[id] = JSON.stringify({ ...JSON.parse(text), passport });
+    expect(JSON.parse((await visit('/mounted')).text).user).toBe('al');
   });
 
   it('gives 503 at a sign-out that its store cannot record', async () => {

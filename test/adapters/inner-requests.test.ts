@@ -1,4 +1,7 @@
 // Requests that an app makes to itself, with the outer request's token. test/stacks has the real frameworks.
+import { AsyncResource } from 'node:async_hooks';
+import { connect } from 'node:net';
+import { setImmediate } from 'node:timers/promises';
 import { createAuthenticator } from 'negotiate-sso';
 import * as onNode from 'negotiate-sso/node';
 import { createTestRealm } from 'negotiate-sso/testing';
@@ -40,6 +43,25 @@ describe('the Fetch guard', () => {
     const during = await send(headers);
     finish(new Response());
     expect([during.status, (await outer).status, (await send(headers)).status]).toEqual([401, 200, 401]);
+  });
+
+  it.each([
+    ['is returned', () => Response.json({}), 401],
+    ['is never made', () => Promise.reject(new Error('failed')), 401],
+    ['has been streamed', () => new Response('<p>', { headers: { 'content-type': 'text/html' } }), 200],
+  ])('ends a context that outlives its request when the response %s', async (_, respond, beforeReading) => {
+    for (const finish of [(body) => new Response(body).text(), (body) => body.cancel()]) {
+      const headers = await ticket();
+      let sendInContext;
+      const response = await send(headers, () => {
+        sendInContext = AsyncResource.bind(async () => (await send(headers)).status);
+        return respond();
+      }).catch(() => undefined);
+      expect(await sendInContext()).toBe(beforeReading);
+      if (response) await finish(response.body);
+      await setImmediate();
+      expect(await sendInContext()).toBe(401);
+    }
   });
 
   it('lends its user to no other credentials, to no other authenticator, and not for ever', async () => {
@@ -86,6 +108,24 @@ it('the node:http guard knows an inner request by its secret and its token, unti
   res.end();
   expect(JSON.stringify((await outer).headers)).not.toContain(copied['x-negotiate-sso-inner']);
   await get(copied).expect(401);
+});
+
+it('ends the secret of a pipelined request, whose response never closes', async () => {
+  const guard = onNode.negotiate(OPTIONS);
+  const held = [];
+  const { url, port } = await serve(async (req, res) => {
+    if (!(await guard(req, res))) return;
+    if (req.url === '/outer') held.push({ req, res });
+    else res.end();
+  });
+  const socket = connect(port, '127.0.0.1');
+  for (const { authorization } of [await ticket(), await ticket()])
+    socket.write(`GET /outer HTTP/1.1\r\nHost: a\r\nAuthorization: ${authorization}\r\n\r\n`);
+  const { req, res } = await until(() => held[1]);
+  await request(url).get('/').set(req.headers).expect(200);
+  socket.destroy();
+  res.end();
+  await request(url).get('/').set(req.headers).expect(401);
 });
 
 it("keeps the session's cookie when a handler replaces the header, and lets it end that cookie", async () => {

@@ -30,11 +30,9 @@ it('forgets old accounts, but not that one is disabled', async () => {
   }));
   for (let rid = 0; rid < 20; rid++) await cache.refreshProfile(userOf(rid));
   const [first, last] = [userOf(0).sid, userOf(19).sid];
-  expect([cache.lastAccount(first)?.status, cache.refusalOf(first), cache.lastAccount(last)?.status]).toEqual([
-    undefined,
-    'disabled',
-    'enabled',
-  ]);
+  expect([cache.lastAccount(first)?.status, cache.refusalOf(first), cache.lastAccount(last)?.status]).toEqual(
+    [undefined, 'disabled', 'enabled'],
+  );
 });
 
 it('does not let a late answer undo a newer one', async () => {
@@ -82,7 +80,10 @@ it.each([
   await cache.refreshProfile(userOf(1));
   clock.time += 60_000;
   await cache.refreshProfile(userOf(1));
-  expect([cache.lastAccount(userOf(1).sid)?.status, cache.refusalOf(userOf(1).sid)]).toEqual([after, refusal]);
+  expect([cache.lastAccount(userOf(1).sid)?.status, cache.refusalOf(userOf(1).sid)]).toEqual([
+    after,
+    refusal,
+  ]);
 });
 
 it('goes on checking accounts while a name cannot be looked up', async () => {

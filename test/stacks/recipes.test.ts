@@ -237,6 +237,11 @@ describeWith(['chromium'], 'the recipes of the manual', () => {
       for (const address of tabs) expect(await subjectAt(address)).toBe(IDS.bob);
     });
 
+    it('sends a request with no scope back to the client, with an error', async () => {
+      const path = start.replace('scope=openid&', '').replace('nonce=the-nonce&', '');
+      expect(await authorize(visitor(), 'alice', path)).toContain('error=');
+    });
+
     it('gives no code without a token, even on a session', async () => {
       const client = visitor();
       await authorize(client, 'alice');

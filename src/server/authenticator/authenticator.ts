@@ -76,11 +76,12 @@ export class Authenticator {
    * @throws Rejects with a `NegotiateError`. Its `httpStatus` is 503 for an outage, and 401 or 403 for a refusal.
    */
   async verifyPassword(user: string, password: string, request?: AuthRequest): Promise<Identity> {
-    const { reporter, passwords, warnings, sessions } = this.#components;
+    const { reporter, passwords, warnings, sessions, directory } = this.#components;
     warnings.takesPasswords();
     const attempt = reporter.start('password', request, user);
     try {
       const verified = await passwords.verify(user, password);
+      directory?.sawPassword(verified.identity);
       const admitIt = (): Promise<Identity> => admit(this.#components, verified, attempt);
       const identity = await (sessions?.dateFromNow(verified, admitIt) ?? admitIt());
       reporter.signedIn(identity, attempt);

@@ -131,7 +131,10 @@ export async function checkRequest(
     const crossSite = origins.coversApp ? origins.refusalOf(request) : undefined;
     if (crossSite !== undefined) throw crossSite;
     const restored = sessions && restoredIdentityOf(request);
-    if (restored && !isChosen(choice, restored)) await endPassportSession(request);
+    // Our form records every password as a choice, so one with none has been signed out.
+    const isLeftOver =
+      restored?.method === 'password' && choice === undefined && components.form !== undefined;
+    if (restored && (isLeftOver || !isChosen(choice, restored))) await endPassportSession(request);
 
     // Browsers repeat a Basic password unasked.
     const credentials = isStopped ? undefined : parseAuthorization(authorization);
@@ -161,6 +164,7 @@ export async function checkRequest(
 
     const identity = await admit(components, user, attempt);
     if (!isChosen(choice, identity)) throw singleSignOnIsOff();
+    if (restored && restored.id !== identity.id) await endPassportSession(request);
     if (sessions !== undefined) await sessions.start(user, request, headers);
     return admitted(identity);
   } catch (thrown) {

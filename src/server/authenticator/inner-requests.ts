@@ -17,6 +17,7 @@ const MAX_OUTER_REQUESTS = 10_000;
 export interface Closable {
   /** True once the client has gone. */
   readonly destroyed?: boolean;
+  readonly writableEnded?: boolean;
   once(event: 'close', listener: () => void): unknown;
 }
 
@@ -24,8 +25,13 @@ interface Outer {
   readonly authorization: string;
   /** For its inner requests. The cookie and the server's token go out with the outer response alone. */
   readonly result: AuthResult;
-  readonly expiresAt: number;
+  expiresAt: number;
+  /** A pipelined response whose connection drops never closes. */
+  response?: WeakRef<Closable>;
 }
+
+const isRunning = ({ expiresAt, response }: Outer): boolean =>
+  performance.now() < expiresAt && (response === undefined || response.deref()?.writableEnded === false);
 
 export class InnerRequests {
   readonly #context = new AsyncLocalStorage<Outer>();
@@ -36,19 +42,20 @@ export class InnerRequests {
     const secret = textOf(request, INNER_HEADER);
     const outer = (secret === undefined ? undefined : this.#bySecret.get(secret)) ?? this.#context.getStore();
     const hasItsToken = outer !== undefined && outer.authorization === textOf(request, 'authorization');
-    return hasItsToken && performance.now() < outer.expiresAt ? outer.result : undefined;
+    return hasItsToken && isRunning(outer) ? outer.result : undefined;
   }
 
-  /** Requests that are checked from within `work` are inner ones. */
-  within<T>(request: AuthRequest, result: AuthResult, work: () => T): T {
+  /** Requests that are checked from within `work` are inner ones, until it calls `end`: a context can live for ever. */
+  within<T>(request: AuthRequest, result: AuthResult, work: (end?: () => void) => T): T {
     const outer = this.#asOuter(request, result);
-    return outer === undefined ? work() : this.#context.run(outer, work);
+    return outer === undefined ? work() : this.#context.run(outer, work, () => (outer.expiresAt = 0));
   }
 
   /** Requests that have the returned secret in `INNER_HEADER` are inner ones, until `response` closes. */
   secretFor(request: AuthRequest, result: AuthResult, response: Closable | undefined): string | undefined {
     const outer = response?.destroyed ? undefined : this.#asOuter(request, result);
     if (outer === undefined) return undefined;
+    outer.response = response && new WeakRef(response);
     const secret = randomUUID();
     setBounded(this.#bySecret, secret, outer, MAX_OUTER_REQUESTS);
     response?.once('close', () => this.#bySecret.delete(secret));

@@ -56,6 +56,12 @@ export class UserDirectory {
     return windows && this.#cache.lastAccount(windows.sid, since);
   }
 
+  /** A password that has just worked casts doubt on a cached answer that it must be changed. */
+  sawPassword({ windows }: Identity): void {
+    if (windows && this.#cache.lastAccount(windows.sid)?.passwordChangedAt === 0)
+      this.#cache.outdateAccount(windows.sid);
+  }
+
   /** Asks one question, past the cache. */
   async probe(): Promise<void> {
     const directory = this.#directory;

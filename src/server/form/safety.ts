@@ -35,8 +35,9 @@ export function localPath(target: unknown, basePath: string): string {
   if (typeof target !== 'string' || !/^\/(?![/\\])[!-~]{0,2047}$/.test(target)) return root;
   // Next.js and some proxies resolve the dots of a redirect, which turns `/.//host` into `//host`.
   const { pathname } = new URL(target, 'http://localhost');
-  // nginx decodes a slash before it resolves dots and chooses an app.
-  const decoded = new URL(`http://localhost${target.replace(/%2f|%5c/gi, '/')}`).pathname;
+  // Before they resolve dots and choose an app, proxies decode slashes, join them, and drop a segment's `;` part.
+  const plain = target.replace(/;[^/]*/g, '').replace(/(%2f|%5c|[/\\])+/gi, '/');
+  const decoded = new URL(`http://localhost${plain}`).pathname;
   const staysInside = isUnder(pathname, basePath) && isUnder(decoded, basePath);
   return staysInside && !pathname.startsWith('//') ? target : root;
 }

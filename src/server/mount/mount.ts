@@ -110,7 +110,7 @@ export class Mount {
   }
 
   /** Runs an admitted request's handler, so that requests which it checks with the same token are its user's too. */
-  runHandler<T>({ request }: RoutedRequest, passed: Passed, handler: () => T): T {
+  runHandler<T>({ request }: RoutedRequest, passed: Passed, handler: (end?: () => void) => T): T {
     return this.#authenticator.innerRequests.within(request, passed, handler);
   }
 

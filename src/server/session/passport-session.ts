@@ -28,5 +28,6 @@ export async function endPassportSession(request: object): Promise<void> {
 export function restoredIdentityOf(request: object): Identity | undefined {
   const { identity, user } = request as { identity?: Identity; user?: { identity?: Identity } | null };
   const restored = identity ?? user?.identity;
-  return typeof restored?.id === 'string' ? restored : undefined;
+  // Another strategy's user may have an `identity` too.
+  return typeof restored?.id === 'string' && typeof restored.nameType === 'string' ? restored : undefined;
 }

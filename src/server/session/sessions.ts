@@ -76,9 +76,7 @@ export class Sessions {
   async dateFromNow(user: VerifiedUser, admit: () => Promise<Identity>): Promise<Identity> {
     const start = await this.#startOf(user.identity);
     const identity = await admit();
-    // The password worked, so an answer that it must be changed is out of date.
-    const changedAt = this.#parts.passwordChangedAt(identity);
-    this.#starts.set(user, { ...start, passwordChangedAt: changedAt === 0 ? undefined : changedAt });
+    this.#starts.set(user, { ...start, passwordChangedAt: this.#parts.passwordChangedAt(identity) });
     return identity;
   }
 
@@ -93,6 +91,7 @@ export class Sessions {
       this.#starts.get(user) ?? this.#startOf(identity),
       this.#take(request),
     ]);
+    this.#starts.set(user, start);
     // Within the allowed skew, a ticket can be accepted after its end.
     if (lifetimeMs < 1000) {
       this.deleteCookie(request, headers);

@@ -278,15 +278,39 @@ describe('with a directory', () => {
   it('a second order to change the password ends a session that began while the first was cached', async () => {
     const { kdc, close } = await realm.listen();
     onTestFinished(close);
-    const { auth, change, signIn, verdict } = withDirectory({}, { kdc });
+    const { auth, change, signIn, verdict, state } = withDirectory({}, { kdc });
     change({ passwordChangedAt: 0 });
     await signIn();
+    state.account = { ...state.account, passwordChangedAt: time };
     time += 1000;
     const headers = await auth.startSession(await auth.verifyPassword('alice', 'password'), { headers: {} });
     const cookie = cookieHeader(headers['set-cookie']);
     expect(await verdict(cookie)).toBe(IN);
-    change({});
+    change({ passwordChangedAt: 0 });
     expect(await verdict(cookie)).toBe(OUT);
+  });
+
+  it('keeps the password sessions of an account that never has to obey that order', async () => {
+    const { kdc, close } = await realm.listen();
+    onTestFinished(close);
+    const { auth, change, verdict } = withDirectory({}, { kdc });
+    change({ passwordChangedAt: 0 });
+    for (let round = 0; round < 2; round++) {
+      time += 1000;
+      const headers = await auth.startSession(await auth.verifyPassword('alice', 'password'), {
+        headers: {},
+      });
+      change({});
+      expect(await verdict(cookieHeader(headers['set-cookie']))).toBe(IN);
+    }
+  });
+
+  it("a session that is started from a ticket's identity dates from that ticket's check", async () => {
+    const { auth, signIn, verdict } = server();
+    const { identity } = await signIn();
+    await auth.revokeSessions(ALICE);
+    const headers = await auth.startSession(identity, { headers: {} });
+    expect(await verdict(cookieHeader(headers['set-cookie']))).toBe(OUT);
   });
 
   it('a cached refusal ends no session that began after the account was enabled again', async () => {
