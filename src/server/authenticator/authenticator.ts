@@ -82,7 +82,7 @@ export class Authenticator {
     try {
       const verified = await passwords.verify(user, password);
       directory?.sawPassword(verified.identity);
-      const admitIt = (): Promise<Identity> => admit(this.#components, verified, attempt);
+      const admitIt = async (): Promise<Identity> => admit(this.#components, verified, attempt);
       const identity = await (sessions?.dateFromNow(verified, admitIt) ?? admitIt());
       reporter.signedIn(identity, attempt);
       return identity;

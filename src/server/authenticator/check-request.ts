@@ -67,13 +67,26 @@ async function signOutDisabled(
   setBounded(knownDisabled, identity.id, answer, MAX_KNOWN_DISABLED);
 }
 
-export async function admit(components: Components, user: VerifiedUser, attempt: Attempt): Promise<Identity> {
-  const { admission, knownDisabled, warnings } = components;
+export function admit(
+  components: Components,
+  user: VerifiedUser,
+  attempt: Attempt,
+): Identity | Promise<Identity> {
   attempt.user = user.identity.name;
-  warnings.sawUser(user.identity);
+  components.warnings.sawUser(user.identity);
+  return components.directory === undefined
+    ? components.admission.admit(user)
+    : admitByDirectory(components, user, attempt);
+}
+
+async function admitByDirectory(
+  components: Components,
+  user: VerifiedUser,
+  attempt: Attempt,
+): Promise<Identity> {
   try {
-    const identity = await admission.admit(user);
-    if (knownDisabled.size > 0) knownDisabled.delete(identity.id);
+    const identity = await components.admission.admit(user);
+    components.knownDisabled.delete(identity.id);
     return identity;
   } catch (error) {
     if (hasCode(error, 'ACCOUNT_DISABLED')) await signOutDisabled(components, user.identity, attempt);

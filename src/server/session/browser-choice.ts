@@ -89,8 +89,8 @@ export class ChoiceCookies {
 
   #read(request: AuthRequest): Choice | undefined {
     // This runs for every request, and a search costs less than parsing.
-    const header = String(headerOf(request, 'cookie'));
-    if (!header.includes(this.#signedOutName) && !header.includes(this.#choiceName)) return undefined;
+    const header = headerOf(request, 'cookie')?.toString();
+    if (!header?.includes(this.#signedOutName) && !header?.includes(this.#choiceName)) return undefined;
     const cookies = cookiesOf(request);
     const [, reach, user] = /^1\.(form|all|user)\.([\w-]+)?$/.exec(cookies[this.#choiceName] ?? '') ?? [];
     if (cookies[this.#signedOutName] === '1')
