@@ -63,7 +63,7 @@ export function negotiate(options: NegotiateOptions = {}): WebGuard {
     if ('status' in step) return responseFor(request, step);
     const respond = (): Response | Promise<Response> => handler(identityIn(step));
     const response = await mount.runHandler(routed, step, (end) =>
-      end ? untilDone(respond, end) : respond(),
+      end ? untilDone(request, respond, end) : respond(),
     );
     return withHeaders(response, step.headers);
   };

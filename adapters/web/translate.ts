@@ -22,6 +22,7 @@ export function withHeaders(response: Response, ours: ResponseHeaders, status = 
 
 /** Calls `end` once the app's work on a response is done. A page with no length may still be rendering as it is sent. */
 export async function untilDone(
+  request: Request,
   respond: () => Response | Promise<Response>,
   end: () => void,
 ): Promise<Response> {
@@ -31,6 +32,9 @@ export async function untilDone(
     const { body, headers } = response;
     const isPage = /^text\/(?!plain)/.test(headers.get('content-type') ?? '');
     if (body === null || body.locked || !isPage || headers.has('content-length')) return response;
+    // Nobody may ever read the body of a HEAD, or of a request whose client has left.
+    if (request.method === 'HEAD' || request.signal.aborted) return response;
+    request.signal.addEventListener('abort', end, { once: true });
     const { readable, writable } = new TransformStream();
     body.pipeTo(writable).then(end, end);
     isStreaming = true;

@@ -1,4 +1,5 @@
 import { strictUtf8 } from '../util/bytes.js';
+import { midnightOf } from '../util/calendar.js';
 import { malformed } from '../errors/negotiate-error.js';
 import { Tag } from './tags.js';
 
@@ -137,8 +138,8 @@ export class DerReader {
     const year = this.#twoDigits(at, 19, 99) * 100 + this.#twoDigits(at + 2, 0, 99);
     const month = this.#twoDigits(at + 4, 1, 12);
     const day = this.#twoDigits(at + 6, 1, 31);
-    const midnight = Date.UTC(year, month - 1, day);
-    if (day > 28 && midnight >= Date.UTC(year, month, 1)) throw malformed('a time is out of range');
+    const midnight = midnightOf(year, month, day);
+    if (day > 28 && midnight >= midnightOf(year, month + 1, 1)) throw malformed('a time is out of range');
     const minutes = this.#twoDigits(at + 8, 0, 23) * 60 + this.#twoDigits(at + 10, 0, 59);
     return midnight + (minutes * 60 + this.#twoDigits(at + 12, 0, 60)) * 1000;
   }

@@ -64,6 +64,22 @@ describe('the Fetch guard', () => {
     }
   });
 
+  it.each(['HEAD', 'left early', 'left late'])(
+    'ends the context of a page that nobody reads: %s',
+    async (how) => {
+      const [headers, client] = [await ticket(), new AbortController()];
+      const method = how === 'HEAD' ? 'HEAD' : 'GET';
+      let sendInContext;
+      await guard(new Request('http://app/', { method, headers, signal: client.signal }), () => {
+        sendInContext = AsyncResource.bind(async () => (await send(headers)).status);
+        if (how === 'left early') client.abort();
+        return new Response('<p>', { headers: { 'content-type': 'text/html' } });
+      });
+      if (how === 'left late') client.abort();
+      expect(await sendInContext()).toBe(401);
+    },
+  );
+
   it('lends its user to no other credentials, to no other authenticator, and not for ever', async () => {
     const [headers, spent] = [await ticket(), await ticket()];
     await send(spent);

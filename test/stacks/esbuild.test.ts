@@ -40,10 +40,14 @@ describeWith(['openssl'], 'an app bundled by esbuild', () => {
   async function expectEveryFeature(file: string) {
     const { cert, key } = await makeCertificate();
     writeFileSync(`${file}.pem`, cert);
-    const { status, stdout, stderr } = await attempt(process.execPath, [file], {
-      cwd: join(file, '..'),
-      env: { CERT: cert, KEY: String(key), NODE_EXTRA_CA_CERTS: `${file}.pem` },
-    });
+    const { status, stdout, stderr } = await attempt(
+      process.execPath,
+      ['--max-http-header-size=98304', file],
+      {
+        cwd: join(file, '..'),
+        env: { CERT: cert, KEY: String(key), NODE_EXTRA_CA_CERTS: `${file}.pem` },
+      },
+    );
     expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
     expect(JSON.parse(stdout)).toEqual({
       entries: BUNDLED.length,

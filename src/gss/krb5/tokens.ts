@@ -10,13 +10,16 @@ import { KERBEROS, MICROSOFT_KERBEROS } from '../core/oids.js';
 
 export const TokenId = Object.freeze({ AP_REQ: 1, AP_REP: 2, KRB_ERROR: 3 });
 
+/** By id, each made once. */
+const ID_BYTES: Uint8Array[] = [];
+
 const GSS_CHECKSUM_TYPE = 0x8003;
 const BINDING_HASH_LENGTH = 16;
 const DELEGATION_OPTION = 1;
 export const MAX_FORWARDED_BYTES = 0xffff;
 
 export function frameToken(id: number, message: Der): Buffer {
-  return frame(KERBEROS, Uint8Array.of(id, 0), message);
+  return frame(KERBEROS, (ID_BYTES[id] ??= Uint8Array.of(id, 0)), message);
 }
 
 /** DCE style sends the Kerberos messages with no frame. */

@@ -17,7 +17,7 @@ const service = 'HTTP/localhost@CORP.TEST';
 
 /** Serves `describe(identity)` behind the guard while `use(port)` runs. */
 async function serving(server, options, describe, use) {
-  const guard = negotiate(options);
+  const guard = negotiate({ requirePac: true, ...options });
   server.on('request', async (req, res) => {
     const allowed = await guard(req, res);
     if (allowed) res.end(describe(allowed.identity));
@@ -107,7 +107,12 @@ async function main() {
     boundFetch: await boundFetch(keytab, credential),
     dispatched: await dispatched(keytab, credential),
     fetchAndSession: await fetchAndSession(keytab, credential),
-    password: (await createAuthenticator({ keytab, kdc }).verifyPassword('alice', 'password')).name,
+    password: (
+      await createAuthenticator({ keytab, kdc, requirePac: true, passwordLimit: true }).verifyPassword(
+        'alice',
+        'password',
+      )
+    ).name,
     globalRequire: 'require' in globalThis,
   };
   await close();
