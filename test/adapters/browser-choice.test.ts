@@ -220,6 +220,16 @@ describe("Passport's own session", () => {
     },
   );
 
+  it("is ended by another user's ticket, and again by that user's session", async () => {
+    const { visit, store, browser } = await startPassport({ session: true });
+    const [cookie, sessions] = [browser.cookies.get('connect.sid'), { ...store.sessions }];
+    for (const headers of [{ authorization: await realm.authorization('bob') }, {}]) {
+      browser.cookies.set('connect.sid', cookie);
+      Object.assign(store.sessions, sessions);
+      expect(JSON.parse((await visit('/mounted', { headers })).text)).toEqual({ user: 'bob@CORP.TEST' });
+    }
+  });
+
   it("is kept if its user's identity is another strategy's", async () => {
     const { visit, store } = await startPassport(FORM);
     const [[id, text]] = Object.entries(store.sessions);
