@@ -14,7 +14,7 @@ import { checkAccess } from '../../server/mount/check-access.js';
 import { Mount } from '../../server/mount/mount.js';
 import { visitOf } from '../../server/mount/visit.js';
 import { routeNodeRequest } from '../../server/node/request.js';
-import { appendAllButCaching, asksForPrivate } from '../../server/node/response-headers.js';
+import { asksForPrivate } from '../../server/node/response-headers.js';
 import { sendAnswer } from '../../server/node/send-answer.js';
 import { asFailure } from '../../server/user/as-failure.js';
 import type { FailureEvent, SignOutEvent } from '../../server/user/events.js';
@@ -80,6 +80,21 @@ function authRequestOf(req: IncomingMessage, { secureCookies }: Settings): AuthR
   };
 }
 
+let turn: Promise<void> | undefined;
+
+/**
+ * The requests of one turn of the event loop wait for this, and are then checked and answered together. Answered one by
+ * one, each would wake the proxy, which costs more than checking a session.
+ */
+function endOfTurn(): Promise<void> {
+  return (turn ??= new Promise((resolve) => {
+    setImmediate(() => {
+      turn = undefined;
+      resolve();
+    });
+  }));
+}
+
 export class ForwardAuth {
   readonly #settings: Settings;
   readonly #log: Log;
@@ -124,20 +139,21 @@ export class ForwardAuth {
     route: string,
     rules: readonly Rule[],
   ): Promise<void> {
+    await endOfTurn();
     const notes: Notes = {};
     this.#notes.set(req.headers, notes);
+    const headers: ResponseHeaders = { 'cache-control': 'no-store' };
+    let refusal: Answer | undefined;
     try {
-      const refusal = await this.#decide(req, res, rules, notes);
-      if (refusal === undefined) res.end();
-      else await sendAnswer(req, res, { ...refusal, headers: withOneCookie(refusal.headers) });
+      refusal = await this.#decide(req, headers, rules, notes);
     } catch (thrown) {
       notes.error = asFailure(thrown);
-      await sendAnswer(req, res, plainAnswer(notes.error.httpStatus === 403 ? 403 : 503));
+      refusal = plainAnswer(notes.error.httpStatus === 403 ? 403 : 503);
     }
     const { repeat, error } = notes;
     const identity = visitOf(req)?.identity;
     this.#log({
-      status: res.statusCode,
+      status: refusal?.status ?? 200,
       route,
       ip: addressOf(req),
       user: identity && userNameOf(identity),
@@ -148,6 +164,15 @@ export class ForwardAuth {
       code: error?.code,
       message: error && messageOf(error, req),
     });
+
+    if (refusal === undefined) {
+      // Without a length, the body would be chunked, and nginx would close the connection rather than read it.
+      headers['content-length'] = '0';
+      res.writeHead(200, headers).end();
+      return;
+    }
+    for (const [name, value] of Object.entries(headers)) res.setHeader(name, value);
+    await sendAnswer(req, res, { ...refusal, headers: withOneCookie(refusal.headers) });
   }
 
   health(): Promise<Health> {
@@ -159,10 +184,10 @@ export class ForwardAuth {
     this.#authenticator.dispose();
   }
 
-  /** Returns the refusal, or else puts the user in the response's headers. */
+  /** Returns the refusal, or else puts the user in `headers`. */
   async #decide(
     req: IncomingMessage,
-    res: ServerResponse,
+    headers: ResponseHeaders,
     rules: readonly Rule[],
     notes: Notes,
   ): Promise<Answer | undefined> {
@@ -175,14 +200,14 @@ export class ForwardAuth {
       return step.status === 401 && req.headers['x-earlier-status'] === '200' ? plainAnswer(503) : step;
     if (step.outcome === 'anonymous') return plainAnswer(403);
 
-    appendAllButCaching(res, withOneCookie(step.headers));
-    if (asksForPrivate(step.headers)) res.setHeader('cache-control', 'private, no-store');
+    Object.assign(headers, withOneCookie(step.headers));
+    headers['cache-control'] = asksForPrivate(step.headers) ? 'private, no-store' : 'no-store';
     for (const rule of rules) {
       const refusal = await checkAccess(rule, visitOf(req), step.identity);
       if (refusal !== undefined) return refusal;
     }
     const groups = this.#settings.sendGroups.size === 0 ? [] : await this.#groupsToSend(step.identity);
-    for (const [name, value] of remoteHeaders(step.identity, groups)) res.setHeader(name, value);
+    for (const [name, value] of remoteHeaders(step.identity, groups)) headers[name] = value;
     return undefined;
   }
 

@@ -13,5 +13,6 @@ export const isFromEnvoy = (url = ''): boolean => url.startsWith('/envoy/');
 
 /** The route that a path asks for. It is never decoded or normalised. Caddy passes on the client's query. */
 export function routeOf(url = ''): string {
-  return ENVOY_PREFIX.exec(url)?.[1] ?? url.replace(NGINX_PREFIX, '').split('?', 1)[0] ?? '';
+  const query = url.indexOf('?');
+  return ENVOY_PREFIX.exec(url)?.[1] ?? (query < 0 ? url : url.slice(0, query)).replace(NGINX_PREFIX, '');
 }

@@ -60,14 +60,15 @@ function loginOf({ id, localName, serviceRealms, windows }: Identity): string | 
 /** Leaves out the headers that have no value. */
 export function remoteHeaders(identity: Identity, groups: readonly string[]): [string, string][] {
   const { id, profile } = identity;
-  return Object.entries({
-    'Remote-User': nameValue(userNameOf(identity)),
-    'Remote-Id': nameValue(id),
-    'Remote-Name': detailValue(profile?.displayName),
-    'Remote-Email': detailValue(profile?.email),
-    'Remote-Login': detailValue(loginOf(identity)),
-    'Remote-Groups': groupsValue(groups),
-  }).filter(([, value]) => value !== '');
+  const headers: [string, string][] = [
+    ['Remote-User', nameValue(userNameOf(identity))],
+    ['Remote-Id', nameValue(id)],
+    ['Remote-Name', detailValue(profile?.displayName)],
+    ['Remote-Email', detailValue(profile?.email)],
+    ['Remote-Login', detailValue(loginOf(identity))],
+    ['Remote-Groups', groupsValue(groups)],
+  ];
+  return headers.filter(([, value]) => value !== '');
 }
 
 /** Many apps read Remote_User or Remote.User as Remote-User. */

@@ -50,11 +50,11 @@ export async function startServer(
   const forwardAuth = new ForwardAuth(settings, log, { store, now });
 
   async function route(req: IncomingMessage, res: ServerResponse): Promise<void> {
-    res.setHeader('cache-control', 'no-store');
     // Only the path selects the rules. Every proxy passes on the client's headers.
     const path = routeOf(req.url);
     const guards = settings.routes.get(path);
     if (guards !== undefined) return forwardAuth.answer(req, res, path, guards);
+    res.setHeader('cache-control', 'no-store');
     if (path === '/health') {
       const { ok, checks } = await forwardAuth.health();
       if (!ok) log({ status: 503, route: path, checks });

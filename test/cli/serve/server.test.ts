@@ -64,6 +64,7 @@ describe('/auth', () => {
     const answer = await ask(await as('alice'));
     expect(answer).toMatchObject({
       status: 200,
+      'content-length': '0',
       'remote-user': 'alice@CORP.TEST',
       'remote-id': sid(501_001),
       'remote-groups': `${ADMINS},${STAFF}`,
