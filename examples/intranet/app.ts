@@ -1,28 +1,40 @@
 import { fileURLToPath } from 'node:url';
-import express, { type ErrorRequestHandler, type Express, type Request, type Response } from 'express';
-import { createAuthenticator, type Identity } from 'negotiate-sso';
+import express, {
+  type ErrorRequestHandler,
+  type Express,
+  type Request,
+  type RequestHandler,
+  type Response,
+} from 'express';
+import { createAuthenticator } from 'negotiate-sso';
 import { negotiate, requireGroup } from 'negotiate-sso/express';
-import { callBackend } from './backend-call.js';
-import * as pages from './pages.js';
+import { adminRoutes } from './admin/routes.js';
+import { layout, type Show } from './layout.js';
+import { leaveRoutes } from './leave/routes.js';
+import { homePage, problemPage } from './pages.js';
 import { cors, securityHeaders } from './protections.js';
+import type { Parts } from './section.js';
 import type { Settings } from './settings.js';
 import { signInOptions } from './sign-in.js';
-
-function identityOf(req: Request): Identity {
-  if (req.identity === undefined) throw new Error(`${req.path} is mounted before the sign-in.`);
-  return req.identity;
-}
+import { identityOf, viewerOf } from './viewer.js';
 
 /** Replaces Express's own error page, which shows the stack. */
-const showError: ErrorRequestHandler = (error: { status?: number }, req, res, next) => {
+const showError: ErrorRequestHandler = (error: { status?: number }, _req, res, next) => {
   const { status = 500 } = error;
   if (status >= 500) console.error(error);
   if (res.headersSent) next(error);
-  else res.status(status).send(pages.problem('That did not work', `Error ${status}.`, req.identity));
+  else res.status(status).send(layout(problemPage('That did not work', `Error ${status}.`)));
 };
 
+/** With no group set, nobody may enter. */
+function membersOnly(group: string | undefined, variable: string, show: Show): RequestHandler {
+  if (group !== undefined) return requireGroup(group);
+  const page = problemPage('No access', `Start the app with a group’s name or SID in ${variable}.`);
+  return (_req, res) => show(res.status(403), page);
+}
+
 export function createIntranet(settings: Settings): Express {
-  const { keytab, kdc, adminGroup, backend, delegationPrincipal } = settings;
+  const { keytab, kdc, backend, delegationPrincipal } = settings;
   const auth = createAuthenticator({
     keytab,
     kdc,
@@ -33,43 +45,43 @@ export function createIntranet(settings: Settings): Express {
     ...signInOptions(settings),
     delegation: backend && { principal: delegationPrincipal },
   });
+  const show: Show = async (res, page) => {
+    const { identity } = res.req;
+    res.send(layout(page, identity && (await viewerOf(auth, identity, settings))));
+  };
+  // A request that is refused before the sign-in, such as one from another site, has no identity.
+  const forbidden = ({ identity }: Request, res: Response): Promise<void> =>
+    show(
+      res.status(403),
+      identity
+        ? problemPage('No access', `${identity.name} is not in the group that may open this page.`)
+        : problemPage('Request refused', "The server's log has the reason."),
+    );
 
   const app = express().disable('x-powered-by').set('trust proxy', 'loopback');
   app.use(cors(settings.corsOrigin));
   // The files are listed by name: a whole folder served at the root would also serve files below guarded paths.
   app.get(['/style.css', '/icon.svg'], express.static(fileURLToPath(new URL('public', import.meta.url))));
   app.use(securityHeaders);
-  // A request that is refused before the sign-in, such as one from another site, has no identity.
-  const forbidden = ({ identity }: Request, res: Response): unknown =>
-    res
-      .status(403)
-      .send(
-        identity
-          ? pages.notAdmin(identity, adminGroup)
-          : pages.problem('Request refused', "The server's log has the reason."),
-      );
   app.use(negotiate({ authenticator: auth, forbidden }));
 
   // Only signed-in users get past this point.
 
-  app.get('/', (req, res) => res.send(pages.home(identityOf(req), adminGroup)));
-
+  app.use(express.urlencoded({ limit: '4kb' }));
+  app.get('/', (req, res) => show(res, homePage(identityOf(req))));
   app.get('/api/me', (req, res) => res.json(identityOf(req)));
 
-  if (adminGroup === undefined) app.get('/admin', forbidden);
-  else
-    app.get('/admin', requireGroup(adminGroup), (req, res) =>
-      res.send(pages.admin(identityOf(req), adminGroup)),
-    );
+  const parts: Parts = {
+    auth,
+    show,
+    backend,
+    managersOnly: membersOnly(settings.managerGroup, 'MANAGER_GROUP', show),
+    adminsOnly: membersOnly(settings.adminGroup, 'ADMIN_GROUP', show),
+  };
+  app.use(leaveRoutes(parts), adminRoutes(parts));
 
-  app.get('/backend', async (req, res) => {
-    const identity = identityOf(req);
-    const result = backend && (await callBackend(auth, identity, backend));
-    res.status(result?.ok === false ? 502 : 200).send(pages.backend(identity, result));
-  });
-
-  app.use((req, res) => {
-    res.status(404).send(pages.problem('Not found', 'There is no page at this address.', req.identity));
-  });
+  app.use((_req, res) =>
+    show(res.status(404), problemPage('Not found', 'There is no page at this address.')),
+  );
   return app.use(showError);
 }

@@ -46,9 +46,9 @@ function demoList(accounts: readonly DemoAccount[]): Html {
 
 export function loginPage(form: LoginForm): string {
   const { next, host, error, signedOut, challenged, takesPasswords, demoAccounts } = form;
-  return layout(
-    { title: 'Sign in' },
-    html`<div class="narrow">
+  return layout({
+    title: 'Sign in',
+    content: html`<div class="narrow">
       <h1>${signedOut ? 'You are signed out' : 'Sign in'}</h1>
       <p>
         ${challenged ? 'Your browser sent no usable Kerberos ticket.' : 'Sign in with your work account.'}
@@ -65,5 +65,5 @@ export function loginPage(form: LoginForm): string {
       ${demoAccounts.length > 0 && demoList(demoAccounts)}
       ${challenged && ticketHelp(host, demoAccounts.length > 0)}
     </div>`,
-  );
+  });
 }

@@ -17,8 +17,9 @@ export interface Settings {
   readonly keytab?: string | Buffer;
   /** Default: from krb5.conf, then DNS. */
   readonly kdc?: string;
-  /** A name or a SID. */
+  /** Each is a name or a SID. */
   readonly adminGroup?: string;
+  readonly managerGroup?: string;
   readonly directory?: AuthenticatorOptions['directory'];
   readonly requirePac?: boolean;
   readonly backend?: Backend;
@@ -46,20 +47,22 @@ export function readSettings(env: NodeJS.ProcessEnv): Settings {
     throw new Error(`${name} must be ${wanted}, not ${JSON.stringify(value)}.`);
   };
 
-  const url = checked('BACKEND_URL', isWebUrl, 'a URL such as https://api.corp.test/me');
+  const url = checked('BACKEND_URL', isWebUrl, 'a URL such as https://hr.corp.test/balance');
   const requirePac = checked('REQUIRE_PAC', (text) => /^(true|false)$/.test(text), 'true or false');
   const adminGroup = checked('ADMIN_GROUP', isGroup, 'a name such as CORP\\Admins, or a SID');
+  const managerGroup = checked('MANAGER_GROUP', isGroup, 'a name such as CORP\\Managers, or a SID');
+  const groups = [adminGroup, managerGroup].filter((group) => group !== undefined);
   const [principal, servers] = [read('DIRECTORY_PRINCIPAL'), read('DIRECTORY_SERVERS')?.split(/[\s,]+/)];
-  const needsDirectory =
-    (principal ?? servers) !== undefined || (adminGroup !== undefined && !isSid(adminGroup));
+  const needsDirectory = (principal ?? servers) !== undefined || !groups.every(isSid);
   return {
     port: Number(checked('PORT', isPort, 'a number from 0 to 65535') ?? 3000),
     keytab: read('KRB5_KTNAME'),
     adminGroup,
+    managerGroup,
     directory: needsDirectory ? { principal, servers } : undefined,
-    // An admin group implies Active Directory. There, a ticket without logon information lets users choose how their
+    // A group implies Active Directory. There, a ticket without logon information lets users choose how their
     // name is spelt.
-    requirePac: requirePac === undefined ? adminGroup !== undefined : requirePac === 'true',
+    requirePac: requirePac === undefined ? groups.length > 0 : requirePac === 'true',
     backend: url === undefined ? undefined : { url, service: read('BACKEND_SERVICE') },
     delegationPrincipal: read('DELEGATION_PRINCIPAL'),
     corsOrigin: checked('CORS_ORIGIN', isOrigin, 'an origin such as https://portal.corp.test'),

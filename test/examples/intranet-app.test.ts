@@ -21,6 +21,9 @@ beforeAll(async () => {
       alice: { groups: [ADMINS], email: 'alice@example.test' },
       bob: { fullName: MARKUP },
       '<i>': { pac: false },
+      // bob's namesake.
+      robert: { fullName: MARKUP },
+      dora: { groups: [ADMINS] },
     },
     services: ['HTTP/localhost', 'HTTP/allowed', 'HTTP/forbidden'],
     allowedToDelegateTo: { 'HTTP/localhost': ['HTTP/allowed'] },
@@ -41,6 +44,12 @@ async function intranet(settings = {}) {
   return {
     client,
     post: (path: string, form = {}) => client.post(path).set('Origin', url).type('form').send(form),
+    postAs: async (user: string, path: string, form = {}) =>
+      client
+        .post(path)
+        .set({ Origin: url, Authorization: await realm.authorization(user) })
+        .type('form')
+        .send(form),
     visit: async (user: string, path = '/') =>
       client.get(path).set('Authorization', await realm.authorization(user)),
   };
@@ -91,6 +100,10 @@ describe('pages', () => {
       status: 403,
       text: expect.stringContaining('ADMIN_GROUP'),
     });
+    expect(await visit('alice', '/approvals')).toMatchObject({
+      status: 403,
+      text: expect.stringContaining('MANAGER_GROUP'),
+    });
     expect((await visit('alice', '/backend')).text).toContain('BACKEND_URL');
   });
 
@@ -112,19 +125,109 @@ describe('pages', () => {
   });
 });
 
+describe('leave', () => {
+  const WEEK = { from: '2031-03-07', to: '2031-03-11' };
+
+  async function withRequestOf(user: string) {
+    const app = await intranet({ managerGroup: ADMINS });
+    expect((await app.postAs(user, '/leave', WEEK)).status).toBe(303);
+    const [path] = /\/approvals\/[\w-]+/.exec((await app.visit('dora', '/approvals')).text);
+    return { ...app, path, listOf: async (user: string) => (await app.visit(user, '/leave')).text };
+  }
+
+  it('shows a request to its owner, and not to a user of the same display name', async () => {
+    const { listOf, visit } = await withRequestOf('bob');
+    expect(await listOf('bob')).toMatch(/3 days.*Waiting/s);
+    expect(await listOf('robert')).toContain('None yet');
+    expect((await visit('alice', '/approvals')).text).toContain('&#60;b&#62;bob');
+  });
+
+  it('lets a manager decide once, and nobody else', async () => {
+    const { postAs, path, listOf } = await withRequestOf('bob');
+    const decide = async (user: string, decision: string) => (await postAs(user, path, { decision })).status;
+    expect(await decide('bob', 'approve')).toBe(403);
+    expect(await decide('alice', 'maybe')).toBe(409);
+    expect(await decide('alice', 'decline')).toBe(303);
+    expect(await decide('dora', 'approve')).toBe(409);
+    expect(await listOf('bob')).toContain('Declined by alice');
+    expect((await postAs('bob', '/leave', WEEK)).status).toBe(303);
+  });
+
+  it('does not let a manager approve their own', async () => {
+    const { postAs, path } = await withRequestOf('alice');
+    expect((await postAs('alice', path, { decision: 'approve' })).status).toBe(409);
+    expect((await postAs('dora', path, { decision: 'approve' })).status).toBe(303);
+  });
+
+  it.each([
+    [{}, 'Give a first and a last day'],
+    ['from=2031-01-06&from=2031-01-06&to=2031-01-07', 'Give a first and a last day'],
+    [{ from: '2031-02-30', to: '2031-03-03' }, 'Give a first and a last day'],
+    [{ from: MARKUP, to: '2031-13-01' }, 'Give a first and a last day'],
+    [{ from: '2031-01-07', to: '2031-01-06' }, 'before the first'],
+    [{ from: '2032-01-01', to: '9999-01-01' }, '90 days at most'],
+    [{ from: '2031-01-04', to: '2031-01-05' }, 'weekend'],
+    [{ from: '2031-03-11', to: '2031-03-12' }, 'already asked'],
+  ])('refuses %j', async (form, problem) => {
+    const { status, text } = await (await withRequestOf('bob')).postAs('bob', '/leave', form);
+    expect([status, text]).toEqual([400, expect.stringContaining(problem)]);
+    expect(text).not.toContain('<b>');
+  });
+
+  it('shows in the menu only what the user may open', async () => {
+    const { visit } = await intranet({ managerGroup: ADMINS, adminGroup: 'S-1-5-21-1-2-3-513' });
+    const menuOf = async (user: string) => (await visit(user)).text.match(/\w+(?=<\/a>)/g).slice(4);
+    expect(await menuOf('alice')).toEqual(['Approvals', 'Admin']);
+    expect(await menuOf('bob')).toEqual(['Admin']);
+    expect(await menuOf('<i>')).toEqual([]);
+  });
+});
+
+describe('the admin page', () => {
+  it("lists sign-ins, failures and sign-outs, and lets only an admin end a user's sessions", async () => {
+    const { client, visit, post, postAs } = await intranet({ adminGroup: ADMINS });
+    const { headers, body } = await visit('bob', '/api/me');
+    const onSession = () => client.get('/').set('Cookie', cookieHeader(headers['set-cookie']));
+    await post('/login', { user: MARKUP, password: 'wrong' });
+
+    expect((await postAs('robert', '/admin/end-sessions', { id: body.id })).status).toBe(403);
+    expect((await postAs('alice', '/admin/end-sessions', { id: 'nobody' })).status).toBe(404);
+    await onSession().expect(200);
+    expect((await postAs('alice', '/admin/end-sessions', { id: body.id })).status).toBe(303);
+    await onSession().expect(401);
+
+    const { text } = await visit('alice', '/admin');
+    expect(text).toMatch(
+      /Sign-ins.*bob@CORP.*Failures.*&#60;b&#62;bob.*Sign-outs.*bob@CORP.*ended by an admin/s,
+    );
+    expect(text).not.toContain('<b>');
+  });
+});
+
 describe('the back end', () => {
-  async function callAsBob(service: string, status = 200) {
+  async function callAsBob(service: string, status = 200, body?: string) {
     const guard = negotiate({ keytab: realm.keytabFor(service) });
     const { url } = await serve(async (req, res) => {
       const admitted = await guard(req, res);
-      if (admitted) res.writeHead(status).end(`<b>${admitted.identity.name} called`);
+      const balance = { user: `<b>${admitted?.identity.name}`, daysPerYear: 30, daysTaken: 4 };
+      if (admitted) res.writeHead(status).end(body ?? JSON.stringify(balance));
     });
     return (await intranet({ backend: { url, service } })).visit('bob', '/backend');
   }
 
   it('sees the user, and its answer is escaped', async () => {
-    expect((await callAsBob('HTTP/allowed')).text).toContain('&#60;b&#62;bob@CORP.TEST called');
+    expect((await callAsBob('HTTP/allowed')).text).toMatch(/&#60;b&#62;bob@CORP\.TEST.*>26</s);
   });
+
+  it.each(['<html>', 'null', '{"user":"bob","daysPerYear":"30","daysTaken":4}'])(
+    'gives 502 for %s',
+    async (body) => {
+      expect(await callAsBob('HTTP/allowed', 200, body)).toMatchObject({
+        status: 502,
+        text: expect.stringContaining('is not JSON with'),
+      });
+    },
+  );
 
   it('gives 502 when delegation is refused, with the reason in the log alone', async () => {
     const { status, text } = await callAsBob('HTTP/forbidden');
@@ -220,7 +323,7 @@ describe('signing out', () => {
 });
 
 describe('CSRF protection', () => {
-  it.each(['/login', '/login/ticket', '/logout', '/api/me'])(
+  it.each(['/login', '/login/ticket', '/logout', '/leave', '/admin/end-sessions'])(
     'refuses POST %s from anywhere else',
     async (path) => {
       const { client, visit } = await intranet({ corsOrigin: PORTAL });
@@ -232,7 +335,7 @@ describe('CSRF protection', () => {
           .set({ Cookie: session, ...sender })
           .type('form')
           .send(ALICE)
-          .expect(403, path === '/api/me' ? /Request refused/ : /Forbidden|not signed out yet/);
+          .expect(403, path.startsWith('/log') ? /Forbidden|not signed out yet/ : /Request refused/);
         expect(headers).not.toHaveProperty('set-cookie');
       }
       expect(String(log.mock.calls)).toContain('CROSS_SITE_REQUEST');

@@ -2,6 +2,7 @@ import { start, tsArgs } from '../support/processes.js';
 
 const UNSET = [
   'ADMIN_GROUP',
+  'MANAGER_GROUP',
   'DIRECTORY_PRINCIPAL',
   'DIRECTORY_SERVERS',
   'BACKEND_URL',
