@@ -20,7 +20,10 @@ export function withHeaders(response: Response, ours: ResponseHeaders, status = 
   return new Response(response.body, { status, statusText, headers });
 }
 
-/** Calls `end` once the app's work on a response is done. A page with no length may still be rendering as it is sent. */
+/** The types of `new Response(text)`, `Response.json` and bytes. Their bodies are nearly always complete. */
+const COMPLETE_TYPES = /^(text\/plain|application\/json|)\s*(;|$)/i;
+
+/** Calls `end` once the app's work on a response is done. A body with no length may still be made as it is sent. */
 export async function untilDone(
   request: Request,
   respond: () => Response | Promise<Response>,
@@ -30,8 +33,9 @@ export async function untilDone(
   try {
     const response = await respond();
     const { body, headers } = response;
-    const isPage = /^text\/(?!plain)/.test(headers.get('content-type') ?? '');
-    if (body === null || body.locked || !isPage || headers.has('content-length')) return response;
+    const isComplete =
+      headers.has('content-length') || COMPLETE_TYPES.test(headers.get('content-type') ?? '');
+    if (body === null || body.locked || isComplete) return response;
     // Nobody may ever read the body of a HEAD, or of a request whose client has left.
     if (request.method === 'HEAD' || request.signal.aborted) return response;
     request.signal.addEventListener('abort', end, { once: true });

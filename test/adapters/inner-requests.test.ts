@@ -48,7 +48,14 @@ describe('the Fetch guard', () => {
   it.each([
     ['is returned', () => Response.json({}), 401],
     ['is never made', () => Promise.reject(new Error('failed')), 401],
-    ['has been streamed', () => new Response('<p>', { headers: { 'content-type': 'text/html' } }), 200],
+    ['is plain text', () => new Response('text'), 401],
+    ...['text/html', 'Text/HTML', 'application/xhtml+xml', 'application/x-ndjson', 'multipart/mixed'].map(
+      (type) => [
+        `has been streamed as ${type}`,
+        () => new Response('<p>', { headers: { 'content-type': type } }),
+        200,
+      ],
+    ),
   ])('ends a context that outlives its request when the response %s', async (_, respond, beforeReading) => {
     for (const finish of [(body) => new Response(body).text(), (body) => body.cancel()]) {
       const headers = await ticket();

@@ -1,6 +1,7 @@
 // `negotiate-sso serve`: a forward-authentication server for nginx and Caddy.
 import { Option, type Command } from 'commander';
 import { onlyOne, repeatable } from '../flags.js';
+import { onStopSignal } from '../stop-signal.js';
 import type { System } from '../system.js';
 import { JsonLog } from './log.js';
 import { connectRedis } from './redis.js';
@@ -9,25 +10,12 @@ import { withLine } from './settings-file.js';
 import { asUsageError, checkSettings, type Settings } from './settings.js';
 import { FLAGS, gatherSettings, variableOf } from './sources.js';
 
-const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
-
-/** A second signal ends the process at once. */
-function stopSignal(): Promise<void> {
-  return new Promise((resolve) => {
-    const stop = (): void => {
-      for (const signal of SIGNALS) process.off(signal, stop);
-      resolve();
-    };
-    for (const signal of SIGNALS) process.on(signal, stop);
-  });
-}
-
 async function serve(settings: Settings, { stdout, now }: System): Promise<void> {
   const { add: log, flush } = new JsonLog(stdout, now);
   const redis = settings.redis === undefined ? undefined : await connectRedis(settings.redis);
   try {
     const server = await startServer(settings, { log, now, store: redis?.store });
-    const stopped = stopSignal();
+    const stopped = new Promise<void>((resolve) => onStopSignal(resolve));
     log({ message: `Listening on ${server.url}` });
     await stopped;
     await server.stop();

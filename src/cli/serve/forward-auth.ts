@@ -139,13 +139,15 @@ export class ForwardAuth {
     route: string,
     rules: readonly Rule[],
   ): Promise<void> {
+    // A socket forgets its address once the client has left.
+    const request = authRequestOf(req, this.#settings);
     await endOfTurn();
     const notes: Notes = {};
     this.#notes.set(req.headers, notes);
     const headers: ResponseHeaders = { 'cache-control': 'no-store' };
     let refusal: Answer | undefined;
     try {
-      refusal = await this.#decide(req, headers, rules, notes);
+      refusal = await this.#decide(req, request, headers, rules, notes);
     } catch (thrown) {
       notes.error = asFailure(thrown);
       refusal = plainAnswer(notes.error.httpStatus === 403 ? 403 : 503);
@@ -155,7 +157,7 @@ export class ForwardAuth {
     this.#log({
       status: refusal?.status ?? 200,
       route,
-      ip: addressOf(req),
+      ip: request.ip,
       user: identity && userNameOf(identity),
       id: identity?.id,
       isNew: identity && !repeat && /^negotiate\s/i.test(req.headers.authorization ?? ''),
@@ -187,13 +189,14 @@ export class ForwardAuth {
   /** Returns the refusal, or else puts the user in `headers`. */
   async #decide(
     req: IncomingMessage,
+    request: AuthRequest,
     headers: ResponseHeaders,
     rules: readonly Rule[],
     notes: Notes,
   ): Promise<Answer | undefined> {
     checkNoRemoteHeader(req.headers);
     const repeat = this.#settings.refuseRepeats ? undefined : repeatOf(req, () => (notes.repeat = true));
-    const routed = routeNodeRequest(req, authRequestOf(req, this.#settings));
+    const routed = routeNodeRequest(req, request);
     const step = await this.#mount.handle(req, Object.assign(routed, { repeat }));
     // The app may have acted on a request that we admitted before, and a 401 would make the client send it again.
     if ('status' in step)

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { reasonOf } from '../../errors/negotiate-error.js';
 import { addressText, type ServerAddress } from '../../network/address.js';
 import { plainAnswer } from '../../server/http/answer.js';
@@ -23,6 +24,7 @@ const MAX_HEADER_BYTES = 128 * 1024;
 /** Longer than nginx's 60 s and Caddy's 120 s, so that we never close a connection as the proxy uses it. */
 const KEEP_ALIVE_MS = 130_000;
 const STOP_GRACE_MS = 5000;
+const STOP_POLL_MS = 50;
 
 async function listen(server: Server, address: ServerAddress): Promise<string> {
   try {
@@ -34,13 +36,16 @@ async function listen(server: Server, address: ServerAddress): Promise<string> {
   return `http://${addressText({ host, port })}`;
 }
 
-async function close(server: Server): Promise<void> {
+async function close(server: Server, isChecking: () => boolean): Promise<void> {
+  const endsAt = performance.now() + STOP_GRACE_MS;
   // A connection that is busy now would be kept alive after its answer.
-  const sweep = setInterval(() => server.closeIdleConnections(), 50);
+  const sweep = setInterval(() => server.closeIdleConnections(), STOP_POLL_MS);
   const deadline = setTimeout(() => server.closeAllConnections(), STOP_GRACE_MS);
   await once(server.close(), 'close');
   clearInterval(sweep);
   clearTimeout(deadline);
+  // A check whose client has left has no connection, and still needs the store and the keys.
+  while (isChecking() && performance.now() < endsAt) await sleep(STOP_POLL_MS);
 }
 
 export async function startServer(
@@ -68,9 +73,21 @@ export async function startServer(
     return sendAnswer(req, res, plainAnswer(404));
   }
 
+  let checks = 0;
+  async function handle(req: IncomingMessage, res: ServerResponse): Promise<void> {
+    checks++;
+    try {
+      await route(req, res);
+    } catch {
+      res.destroy();
+    } finally {
+      checks--;
+    }
+  }
+
   const server = createServer(
     { maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS },
-    (req, res) => void route(req, res).catch(() => res.destroy()),
+    (req, res) => void handle(req, res),
   );
   // Node would silently drop the headers past its limit, and the proxy's own may be the last.
   server.maxHeadersCount = 0;
@@ -79,7 +96,7 @@ export async function startServer(
     return {
       url,
       async stop() {
-        await close(server);
+        await close(server, () => checks > 0);
         forwardAuth.dispose();
       },
     };

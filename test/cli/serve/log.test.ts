@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import { createTestRealm } from 'negotiate-sso/testing';
 import { expect, it, onTestFinished } from 'vitest';
 import { freePort, listening, start, tsArgs, until } from '../../support/processes.js';
@@ -30,6 +32,24 @@ it('logs every answer, each on a line of its own, when it is stopped under load'
     .map((line) => JSON.parse(line));
   expect(lines.filter(({ status }) => status === 401).length).toBe(answers);
   expect(lines.at(-1)).toEqual({ time: expect.stringMatching(/^\d{4}-.*Z$/), message: 'Stopped' });
+});
+
+it('takes a signal that comes twice at once, as under npx, for one', async () => {
+  const { port, serve } = await startServe();
+  // A request that is under way keeps it running.
+  const client = connect(port, '127.0.0.1');
+  client.write('GET /auth HTTP/1.1\r\nHost: a\r\n\r\nGET /auth HTTP/1.1\r\n');
+  await once(client, 'data');
+  serve.signal('SIGTERM');
+  await until(() =>
+    fetch(`http://127.0.0.1:${port}/health`).then(
+      () => false,
+      () => true,
+    ),
+  );
+  serve.signal('SIGTERM');
+  client.destroy();
+  expect(await serve.exited).toBe(0);
 });
 
 it('warns when the reader of its log has gone, and goes on answering', async () => {

@@ -6,6 +6,7 @@ import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { startServer } from '../../../src/cli/serve/server.js';
 import { checkSettings } from '../../../src/cli/serve/settings.js';
 import { cookieHeader, negotiateHeader, tokenOf } from '../../support/http.js';
+import { until } from '../../support/processes.js';
 import { response as negTokenResp, slowClient } from '../../support/slow-client.js';
 
 const sid = (rid: number) => `S-1-5-21-1-2-3-${rid}`;
@@ -164,6 +165,20 @@ describe('/auth', () => {
     const stranger = await round(negTokenResp({ mechListMIC: Buffer.alloc(28) }));
     const third = await round(await client.mic(tokenOf(second.headers['www-authenticate'])), second);
     expect([stranger.statusCode, third.statusCode]).toEqual([401, 200]);
+  });
+
+  it('finishes the check of a client that has left before it stops', async () => {
+    const store = new MemoryStore();
+    const add = store.addReplayRecord.bind(store);
+    let release;
+    store.addReplayRecord = (...args) => new Promise((resolve) => (release = () => resolve(add(...args))));
+    const { url, log, stop } = await serve({}, { store });
+    const client = get(`${url}/auth`, { headers: await as('alice') }).on('error', () => {});
+    await until(() => release);
+    client.destroy();
+    setTimeout(release, 200);
+    await stop();
+    expect(log).toMatchObject([{ status: 200, user: 'alice@CORP.TEST', ip: '127.0.0.1' }]);
   });
 
   it("passes on the authenticator's options", async () => {
