@@ -3,7 +3,8 @@ import { randomInt } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
 import { connect } from 'node:net';
 import { PYTHON } from './kerberos-clients.js';
-import { run, start, tempFolder, until, type Running } from './processes.js';
+import { tempFolder, until, type Running } from './processes.js';
+import { sambaPrograms, type SambaVersion } from './samba-versions.js';
 import { AD_PASSWORD } from './samba.js';
 
 const isOpen = (host: string, port: number) =>
@@ -13,7 +14,8 @@ const isOpen = (host: string, port: number) =>
   });
 
 /** Provisions `NAME.TEST`, whose controller is dc1. `start` serves Kerberos, LDAP and the global catalogue. */
-export async function provisionDomain(name: string) {
+export async function provisionDomain(name: string, version: SambaVersion = '4.17', env = {}) {
+  const { run, start, levelFlags } = sambaPrograms(version, env);
   const realm = `${name}.TEST`;
   const address = `127.${randomInt(16, 255)}.${randomInt(256)}.${randomInt(2, 255)}`;
   const folder = tempFolder();
@@ -40,7 +42,7 @@ export async function provisionDomain(name: string) {
       '--host-name=dc1',
     ],
     ...[`--realm=${realm}`, `--domain=${name}`, `--host-ip=${address}`],
-    ...[`--targetdir=${folder.path}`, `--adminpass=${AD_PASSWORD}`],
+    ...[`--targetdir=${folder.path}`, `--adminpass=${AD_PASSWORD}`, ...levelFlags],
     ...Object.entries(settings).map(([key, value]) => `--option=${key}=${value}`),
   ]);
 
@@ -53,6 +55,7 @@ export async function provisionDomain(name: string) {
     /** Runs Python with the helpers of samba-directory.py, and returns what it assigns to `result`. */
     edit: async (code: string) =>
       JSON.parse(await run(PYTHON, [helpers, smbConf, AD_PASSWORD], { input: code })),
+    tool: (...args: string[]) => run('samba-tool', [...args, '-s', smbConf]),
     async exportKeytab(principal: string) {
       const keytab = folder.file(`${principal.replace(/\W/g, '_')}.keytab`);
       await run('samba-tool', ['domain', 'exportkeytab', keytab, `--principal=${principal}`, '-s', smbConf]);

@@ -1,7 +1,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { PYTHON, kinit, krb5Conf } from './kerberos-clients.js';
-import { freePort, listening, run, start, tempFolder } from './processes.js';
+import { freePort, listening, tempFolder } from './processes.js';
+import { sambaPrograms, type SambaVersion } from './samba-versions.js';
 
+export { SAMBA_4_22 } from './samba-versions.js';
 export const SAMBA = ['samba', 'samba-tool', '/usr/share/samba/setup/ad-schema', 'kinit', 'root'];
 export const AD_PASSWORD = 'Corr3ct-horse';
 
@@ -9,7 +11,8 @@ export const AD_PASSWORD = 'Corr3ct-horse';
  * Provisions the Active Directory domain CORP.TEST and starts its KDC on loopback. It has the user alice and the
  * service account websvc, whose SPN is HTTP/localhost. `populate` is Python for more: see samba-directory.py.
  */
-export async function startSamba(populate = '') {
+export async function startSamba(populate = '', version: SambaVersion = '4.17') {
+  const { run, start, levelFlags } = sambaPrograms(version);
   const folder = tempFolder();
   const port = await freePort();
   const smbConf = folder.file('etc/smb.conf');
@@ -36,6 +39,7 @@ export async function startSamba(populate = '') {
     ),
     `--targetdir=${folder.path}`,
     `--adminpass=${AD_PASSWORD}`,
+    ...levelFlags,
     ...settings.map((setting) => `--option=${setting}`),
   ]);
 
