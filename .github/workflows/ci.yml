@@ -12,7 +12,8 @@ jobs:
     # .ci/run needs Debian 12, root and Node 20. --init reaps the servers that the tests stop.
     container:
       image: node:20-bookworm
-      options: --init
+      # Samba 4.22 runs in a mount namespace of its own.
+      options: --init --cap-add SYS_ADMIN --security-opt apparmor=unconfined
     steps:
       - uses: actions/checkout@v4
         with:
