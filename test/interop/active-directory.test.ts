@@ -9,7 +9,7 @@ import { codeOf } from '../support/authenticate.js';
 import { serve } from '../support/http.js';
 import { PYTHON_GSSAPI, curl, krb5Conf, mitClient } from '../support/kerberos-clients.js';
 import { describeWith } from '../support/needs.js';
-import { AD_PASSWORD, SAMBA, startSamba, type Samba } from '../support/samba.js';
+import { AD_PASSWORD, SAMBA, SAMBA_4_22, startSamba, type Samba } from '../support/samba.js';
 import { create } from './cli-helpers.js';
 
 const UNICODE_PASSWORD = 'Pässwörd-密码-1';
@@ -33,19 +33,24 @@ modify("websvc", servicePrincipalName=["HTTP/localhost", "HTTP/localhost:8443", 
        userAccountControl=str(0x1000200), msDS_AllowedToDelegateTo="HTTP/api.corp.test")
 service("apisvc", "HTTP/api.corp.test")
 service("payrollsvc", "HTTP/payroll.corp.test")
+service("filesvc", "HTTP/files.corp.test")
 service("legacysvc", "HTTP/legacy.corp.test", enctypes="4")
 db.modify_ldif(f"dn: {db.domain_dn()}\\nchangetype: modify\\nreplace: lockoutThreshold\\nlockoutThreshold: 3\\n")
 `;
 
-describeWith([...SAMBA, ...APACHE, 'curl', ...PYTHON_GSSAPI], 'Active Directory, by Samba', () => {
+const CLIENTS = [...APACHE, 'curl', ...PYTHON_GSSAPI];
+describeWith([...SAMBA, ...CLIENTS], 'Active Directory, by Samba 4.17', () => suite('4.17'));
+describeWith([...SAMBA_4_22, ...CLIENTS], 'Active Directory, by Samba 4.22', () => suite('4.22'));
+
+function suite(version: '4.17' | '4.22') {
   let ad: Samba, apache, options;
   const failures = [];
   const app = (more = {}) => serve(nodeApp({ mounts: [{ ...options, ...more }] }));
 
   beforeAll(async () => {
-    ad = await startSamba(DIRECTORY);
+    ad = await startSamba(DIRECTORY, version);
     apache = await startApache(
-      await ad.exportKeytab('HTTP/api.corp.test', 'HTTP/payroll.corp.test'),
+      await ad.exportKeytab('HTTP/api.corp.test', 'HTTP/payroll.corp.test', 'HTTP/files.corp.test'),
       ad.krb5Config,
     );
     options = { keytab: ad.keytab, krb5Config: ad.krb5Config, onFailure: (error) => failures.push(error) };
@@ -58,8 +63,10 @@ describeWith([...SAMBA, ...APACHE, 'curl', ...PYTHON_GSSAPI], 'Active Directory,
     );
     expect(windows).toMatchObject({ sid, accountName: account, domain: 'CORP' });
     // Built-in groups are a machine's own, and are in no ticket; S-1-18-1 says how the user signed in, and is in no directory.
+    // Nor is CLAIMS_VALID (MS-DTYP §2.4.2.4), which a domain at level 2012 or later adds.
+    const added = version === '4.22' ? ['S-1-5-21-0-0-0-497'] : [];
     expect(windows.groups.filter((group) => group !== 'S-1-18-1').sort()).toEqual(
-      groups.filter((group) => !group.startsWith('S-1-5-32-')).sort(),
+      [...added, ...groups.filter((group) => !group.startsWith('S-1-5-32-'))].sort(),
     );
   }
 
@@ -223,6 +230,19 @@ describeWith([...SAMBA, ...APACHE, 'curl', ...PYTHON_GSSAPI], 'Active Directory,
       expect(body).toMatch(/^DELEGATION_NOT_ALLOWED .*msDS-AllowedToDelegateTo/);
     });
 
+    // Samba 4.17's own KDC does not have it.
+    if (version === '4.22') {
+      it('works by resource-based delegation, once the back end names the front end', async () => {
+        const call = async (user: string) =>
+          (await curl((await frontEnd(delegating(), 'files')).url, await ad.kinit(user))).body;
+        expect(await call('alice')).toMatch(/^DELEGATION_NOT_ALLOWED /);
+        await ad.tool('delegation', 'add-principal', 'filesvc', 'websvc');
+        expect(await call('alice')).toBe('alice@CORP.TEST');
+        expect(await callBackEnd(await delegating().impersonate('nested'), 'files')).toBe('nested@CORP.TEST');
+        expect(await call('sensitive')).toMatch(/^DELEGATION_NOT_ALLOWED /);
+      });
+    }
+
     it('works after a password, and by S4U2Self', async () => {
       const auth = delegating();
       expect(await callBackEnd(await auth.delegate(await auth.verifyPassword('alice', AD_PASSWORD)))).toBe(
@@ -257,4 +277,4 @@ describeWith([...SAMBA, ...APACHE, 'curl', ...PYTHON_GSSAPI], 'Active Directory,
       }
     });
   });
-});
+}
