@@ -7,7 +7,7 @@ import { ownCopy } from '../../util/secret-bytes.js';
 import { Throttle } from '../../util/throttle.js';
 import type { HeldTicket } from '../held-ticket.js';
 import type { KeytabEntry } from '../keytab/codec.js';
-import { formatPrincipal, quotePrincipal, type Principal } from '../principal.js';
+import { formatPrincipal, quotePrincipal, samePrincipal, type Principal } from '../principal.js';
 import { getInitialTicket } from './as-exchange.js';
 import type { ClientEnvironment } from './exchange.js';
 import { UnansweredRequest } from './kdc-errors.js';
@@ -19,6 +19,8 @@ const REFUSED_PAUSE_MS = 3_600_000;
 const UNANSWERED_PAUSES_MS = [0, 0, 300_000];
 /** Short, because an attempt on a locked account does no harm, and an administrator may be about to unlock it. */
 const ACCOUNT_PAUSE_MS = 30_000;
+/** For this long after a computer's or a managed account's key changes, a KDC may still have the old one. */
+const CHANGEOVER_MS = 900_000;
 const MAX_KEYS = 1000;
 
 interface Setback {
@@ -26,6 +28,12 @@ interface Setback {
   readonly at: number;
   readonly pauseMs: number;
   readonly unanswered: number;
+}
+
+interface Candidates {
+  /** The likeliest first. */
+  readonly secrets: readonly [Secret, Secret?];
+  readonly refusedPauseMs: number;
 }
 
 // For the whole process, because the KDC counts for the account, however many credentials and authenticators use it.
@@ -60,12 +68,42 @@ function fingerprint(scope: string, client: Principal, keytab: readonly KeytabEn
   return hash.digest('base64');
 }
 
+/**
+ * A managed account's keytab gets the next key before the KDC takes it, with the time from which it is valid. Clocks
+ * and KDCs can disagree about that time, so the other key is tried too. That is safe only for computers and managed
+ * accounts, whose names end in $: Active Directory never locks them (MS-ADTS §3.1.1.4.5.17).
+ */
+function candidatesFor(
+  { now, allowRc4 }: ClientEnvironment,
+  client: Principal,
+  keytab: readonly KeytabEntry[],
+): Candidates {
+  const newest = keytabSecret(client, keytab, allowRc4);
+  const [entry] = keysOf(client, keytab);
+  const earlier = keytab.filter(
+    ({ principal, kvno, key }) =>
+      entry &&
+      samePrincipal(principal, entry.principal) &&
+      kvno < entry.kvno &&
+      newest.enctypes.includes(key.enctype),
+  );
+  if (entry === undefined || earlier.length === 0 || !/^[^/]+\$$/.test(client.components.join('/')))
+    return { secrets: [newest], refusedPauseMs: REFUSED_PAUSE_MS };
+  const previous = keytabSecret(client, earlier, allowRc4);
+  const age = now() - entry.timestamp;
+  return {
+    secrets: age < 0 ? [previous, newest] : [newest, previous],
+    refusedPauseMs: age < CHANGEOVER_MS ? ACCOUNT_PAUSE_MS : REFUSED_PAUSE_MS,
+  };
+}
+
 /** What a failure after a proof means for the next proof. Undefined where it cannot have counted. */
 function setbackFor(
   error: unknown,
   client: Principal,
   earlier: Setback | undefined,
   now: Clock,
+  refusedPauseMs: number,
 ): Setback | undefined {
   const at = now();
   const until = (pauseMs: number): string => new Date(at + pauseMs).toISOString();
@@ -73,8 +111,8 @@ function setbackFor(
   if (hasCode(error, 'WRONG_PASSWORD')) {
     const message =
       `The KDC refuses the keytab's key for ${quotePrincipal(client)}: the account's password has changed, or the keytab is another account's. ` +
-      `Export a new keytab. So that the account is not locked, this key is not tried again before ${until(REFUSED_PAUSE_MS)}.`;
-    return { error: new NegotiateError(error.code, message), at, pauseMs: REFUSED_PAUSE_MS, unanswered };
+      `Export a new keytab. So that the account is not locked, this key is not tried again before ${until(refusedPauseMs)}.`;
+    return { error: new NegotiateError(error.code, message), at, pauseMs: refusedPauseMs, unanswered };
   }
   if (error instanceof UnansweredRequest) {
     const pauseMs = UNANSWERED_PAUSES_MS[unanswered] ?? REFUSED_PAUSE_MS;
@@ -89,23 +127,42 @@ function setbackFor(
   return needsOperator(error) ? { error, at, pauseMs: ACCOUNT_PAUSE_MS, unanswered } : undefined;
 }
 
+async function signInWithEither(
+  environment: ClientEnvironment,
+  client: Principal,
+  { secrets: [first, second] }: Candidates,
+  key = { wasUsed: false },
+): Promise<HeldTicket> {
+  const signIn = (secret: Secret): Promise<HeldTicket> => {
+    const keyFor: Secret['keyFor'] = (...request) => {
+      key.wasUsed = true;
+      return secret.keyFor(...request);
+    };
+    return getInitialTicket(environment, client, { ...secret, keyFor });
+  };
+  try {
+    return await signIn(first);
+  } catch (error) {
+    if (second === undefined || !hasCode(error, 'WRONG_PASSWORD')) throw error;
+    return signIn(second);
+  }
+}
+
 async function tryKey(
   environment: ClientEnvironment,
   client: Principal,
-  secret: Secret,
+  candidates: Candidates,
   id: string,
 ): Promise<HeldTicket> {
   const key = { wasUsed: false };
-  const keyFor: Secret['keyFor'] = (...request) => {
-    key.wasUsed = true;
-    return secret.keyFor(...request);
-  };
   try {
-    const tgt = await getInitialTicket(environment, client, { ...secret, keyFor });
+    const tgt = await signInWithEither(environment, client, candidates, key);
     setbacks.delete(id);
     return tgt;
   } catch (error) {
-    const setback = key.wasUsed ? setbackFor(error, client, setbacks.get(id), environment.now) : undefined;
+    const setback = key.wasUsed
+      ? setbackFor(error, client, setbacks.get(id), environment.now, candidates.refusedPauseMs)
+      : undefined;
     if (setback === undefined) throw error;
     setBounded(setbacks, id, setback, MAX_KEYS);
     throw setback.error;
@@ -117,20 +174,20 @@ async function signInUnlessRefused(
   client: Principal,
   keytab: readonly KeytabEntry[],
 ): Promise<HeldTicket> {
-  const { kdc, now, allowRc4 } = environment;
-  const secret = keytabSecret(client, keytab, allowRc4);
-  if (kdc.scope === undefined) return getInitialTicket(environment, client, secret);
+  const { kdc, now } = environment;
+  const candidates = candidatesFor(environment, client, keytab);
+  if (kdc.scope === undefined) return signInWithEither(environment, client, candidates);
 
   const id = fingerprint(kdc.scope, client, keytab);
   const running = trials.get(id);
   if (running !== undefined) {
     // One caller finds out whether the key is good. The others share its failure, or then get tickets of their own.
     await running;
-    return tryKey(environment, client, secret, id);
+    return tryKey(environment, client, candidates, id);
   }
   const setback = setbacks.get(id);
   if (setback !== undefined && isRecent(setback.at, setback.pauseMs, now())) throw setback.error;
-  const trial = tryKey(environment, client, secret, id).finally(() => trials.delete(id));
+  const trial = tryKey(environment, client, candidates, id).finally(() => trials.delete(id));
   trials.set(id, trial);
   return trial;
 }

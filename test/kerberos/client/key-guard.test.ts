@@ -4,8 +4,10 @@ import { acquireInitiatorCredential, initiateContext } from 'negotiate-sso/gss';
 import { afterAll, beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { AES256_SHA1 } from '../../../src/crypto/aes-sha1.js';
 import { Key } from '../../../src/crypto/key.js';
+import { encodeKeytab } from '../../../src/kerberos/keytab/codec.js';
+import { parsePrincipal } from '../../../src/kerberos/principal.js';
 import { codeOf } from '../../support/authenticate.js';
-import { HOUR, keytabOf } from '../../support/forge.js';
+import { HOUR, NOW, keytabOf } from '../../support/forge.js';
 import { tempFolder } from '../../support/processes.js';
 import { ALICE, ALICE_KEY, mockKdc } from './mock-kdc.js';
 
@@ -107,4 +109,47 @@ it('proves the real key when its authenticator is disposed of during the sign-in
   const auth = createAuthenticator({ ...kdc.options, keytab: goodKeytab, delegation: true, onFailure() {} });
   expect(await codeOf(() => auth.impersonate('alice'))).not.toBe('WRONG_PASSWORD');
   expect((await signIn(kdc)).name.text).toBe(ALICE);
+});
+
+/** An account whose keytab has an old key, and a new one that is valid from NOW. The test sets the KDC's key. */
+async function changingAccount(name = 'gweb$@CORP.TEST') {
+  const principal = parsePrincipal(name);
+  const [oldKey, newKey] = [Key.random(AES256_SHA1), Key.random(AES256_SHA1)];
+  const keytab = encodeKeytab([
+    { principal, kvno: 2, timestamp: NOW, key: newKey },
+    { principal, kvno: 1, timestamp: 0, key: oldKey },
+  ]);
+  let replyKey: Key;
+  const kdc = await mockKdc(() => ({ client: principal, replyKey }));
+  /** Returns the outcome, and the number of proofs that it took. */
+  return async (sinceChange: number, kdcKey: 'old' | 'new' | 'other') => {
+    replyKey = { old: oldKey, new: newKey, other: ALICE_KEY }[kdcKey];
+    kdc.clock.time = NOW + sinceChange;
+    const before = proofs(kdc);
+    const code = await codeOf(() => acquireInitiatorCredential({ ...kdc.options, name, keytab }));
+    return [code, proofs(kdc) - before];
+  };
+}
+
+it("tries a managed account's next key only once it is valid, or the other is refused", async () => {
+  const signInAt = await changingAccount();
+  expect(await signInAt(-150_000, 'old')).toEqual(['no error', 1]);
+  expect(await signInAt(-1000, 'new')).toEqual(['no error', 2]);
+  expect(await signInAt(0, 'old')).toEqual(['no error', 2]);
+  expect(await signInAt(1000, 'new')).toEqual(['no error', 1]);
+});
+
+it("pauses briefly around the change of a managed account's key, and for an hour later", async () => {
+  const signInAt = await changingAccount();
+  expect(await signInAt(-10_000, 'other')).toEqual(['WRONG_PASSWORD', 2]);
+  expect(await signInAt(19_000, 'new')).toEqual(['WRONG_PASSWORD', 0]);
+  expect(await signInAt(20_000, 'new')).toEqual(['no error', 1]);
+  expect(await signInAt(HOUR, 'other')).toEqual(['WRONG_PASSWORD', 2]);
+  expect(await signInAt(2 * HOUR - 1, 'new')).toEqual(['WRONG_PASSWORD', 0]);
+});
+
+it('never tries the older key of an account that can be locked', async () => {
+  const signInAt = await changingAccount('websvc@CORP.TEST');
+  expect(await signInAt(-1000, 'old')).toEqual(['WRONG_PASSWORD', 1]);
+  expect(await signInAt(HOUR / 2, 'old')).toEqual(['WRONG_PASSWORD', 0]);
 });
