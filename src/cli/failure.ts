@@ -2,7 +2,7 @@ import { NegotiateError } from '../errors/negotiate-error.js';
 
 export const ExitCode = Object.freeze({ OK: 0, FAILED: 1, USAGE: 2, INTERRUPTED: 130 });
 
-type Code = 'USAGE' | 'BAD_INPUT' | 'FILE_EXISTS' | 'FILE_UNWRITABLE' | 'INTERRUPTED';
+type Code = 'USAGE' | 'BAD_INPUT' | 'FILE_EXISTS' | 'FILE_UNWRITABLE' | 'READER_NOT_ALLOWED' | 'INTERRUPTED';
 
 /** A failure that only the command can have. The library's own are `NegotiateError`s. */
 export class CommandError extends Error {

@@ -5,6 +5,7 @@ import { doctor, type DoctorFlags } from './doctor/doctor.js';
 import { encryptionTypes, onlyOne, refusePassword, repeatable, wholeNumber } from './flags.js';
 import { inspect, type InspectFlags } from './inspect/inspect.js';
 import { createKeytab, type CreateFlags } from './keytab/create.js';
+import { gmsaKeytab, type GmsaFlags } from './keytab/gmsa/command.js';
 import { listKeytab } from './keytab/list.js';
 import { lookup, type LookupFlags } from './lookup.js';
 import type { Report } from './output.js';
@@ -161,6 +162,33 @@ function addCreate(keytab: Command, system: System, deliver: Deliver): void {
   });
 }
 
+function addGmsa(keytab: Command, system: System, deliver: Deliver): void {
+  const command = subcommand(
+    keytab,
+    'gmsa',
+    "write a group managed service account's keytab, and keep it fresh",
+    ['negotiate-sso keytab gmsa http.keytab --account gweb --reader-keytab /etc/krb5.keytab --watch'],
+  )
+    .argument('[file]', 'the keytab to write or update, with mode 0600')
+    .option('-o, --output <file>', 'the same as the argument')
+    .option('--account <name>', 'the managed account, with or without its $')
+    .option('--principal <name>', "an SPN to write; repeatable (default: all of the account's)", repeatable)
+    .option('--reader-keytab <file>', 'sign in with it to read the password (default: the ticket from kinit)')
+    .option('--reader <name>', "the account to sign in as (default: that keytab's own)")
+    .option('--watch', 'keep running, and update the file around each change of the password')
+    .option(
+      '--keep-hours <hours>',
+      "how long a replaced key stays; at least the domain's ticket lifetime",
+      wholeNumber('--keep-hours', 1, 8760),
+      24,
+    )
+    .option('--force', "replace a file that holds anything but this account's keys")
+    .addOption(serverOption());
+  addNetworkOptions(command).action(async (file: string | undefined, flags: GmsaFlags & PathFlags) => {
+    await gmsaKeytab(onlyOne('the file to write', file, flags.output), flags, system, deliver);
+  });
+}
+
 export function addSubcommands(program: Command, system: System, deliver: Deliver): void {
   addDoctor(program, system, deliver);
   addInspect(program, system, deliver);
@@ -170,6 +198,7 @@ export function addSubcommands(program: Command, system: System, deliver: Delive
   ]);
   addList(keytab, system, deliver);
   addCreate(keytab, system, deliver);
+  addGmsa(keytab, system, deliver);
   const serve = subcommand(program, 'serve', 'sign users in for a proxy such as nginx, in front of any app', [
     'negotiate-sso serve --keytab http.keytab --require-pac --session --listen 127.0.0.1:4180',
   ]);
