@@ -65,7 +65,7 @@ async function signInAs(name: Principal, subject: Subject): Promise<KerberosClie
   const candidates = clientNames(name, newest, subject);
 
   for (const principal of candidates.slice(0, MAX_NAMES)) {
-    const entries = newest.map(({ key, kvno }) => ({ principal, key, kvno, timestamp: 0 }));
+    const entries = own.map(({ key, kvno }) => ({ principal, key, kvno, timestamp: 0 }));
     const client = await clientFromKeytab(environment, principal, () => entries).catch(asRefusal);
     if (!(client instanceof NegotiateError)) return client;
     if (client.code === 'KDC_REFUSED' && !isServiceName(principal))
