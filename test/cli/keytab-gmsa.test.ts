@@ -214,6 +214,12 @@ describe('--watch', () => {
     expect(times).toEqual([0, 5, 10]);
   });
 
+  it('counts the time for which the machine was suspended during a read', async () => {
+    const times = watch((count) => (count === 1 && vi.setSystemTime(2 * HOUR), Infinity));
+    await vi.advanceTimersByTimeAsync(6000);
+    expect(times).toEqual([0, 7205]);
+  });
+
   it.each([HOUR, -HOUR])('reads at once when the clock jumps by %d ms', async (jump) => {
     const times = watch(() => Infinity);
     await vi.advanceTimersByTimeAsync(1000);

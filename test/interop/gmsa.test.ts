@@ -12,7 +12,7 @@ import { serve } from '../support/http.js';
 import { curl, krb5Conf } from '../support/kerberos-clients.js';
 import { aRecord, mockDns, srvRecord } from '../support/mock-dns.js';
 import { describeWith } from '../support/needs.js';
-import { run, start, tempFolder, tsArgs, until } from '../support/processes.js';
+import { run, start, tempFolder, tsArgs } from '../support/processes.js';
 import { startRelay } from '../support/relay.js';
 import { provisionDomain, type Domain } from '../support/samba-ldap.js';
 import { AD_PASSWORD, SAMBA_4_22 } from '../support/samba.js';
@@ -253,7 +253,9 @@ describeWith([...SAMBA_4_22, 'faketime', 'curl', 'kvno'], 'A managed service acc
     const path = scratchPath();
     expect(await gmsa(path)).toMatchObject({ status: 0, warnings: [] });
     expect(versionsIn(path)[0]).toBe(entries[0].kvno + 1);
-    const { url } = await serve(nodeApp({ mounts: [{ keytab: path, now }] }));
+    const auth = createAuthenticator({ keytab: path, now });
+    onTestFinished(() => auth.dispose());
+    const { url } = await serve(nodeApp({ mounts: [auth] }));
     for (const env of [old, await client(entries[0].kvno + 1)])
       expect((await curl(url, env)).status).toBe(200);
   });

@@ -34,10 +34,12 @@ export async function keepFresh(refresh: () => Promise<number>, system: System):
   let failures = 0;
   /** Returns how long to pause. */
   const round = async (): Promise<number> => {
+    // The hour counts from here, in case the machine is suspended during the refresh.
+    const latest = system.now() + MAX_PAUSE_MS;
     try {
       const freshUntil = await refresh();
       [hasWorked, failures] = [true, 0];
-      return Math.min(Math.max(freshUntil - system.now(), 0) + MIN_PAUSE_MS, MAX_PAUSE_MS);
+      return Math.max(Math.min(freshUntil + MIN_PAUSE_MS, latest) - system.now(), MIN_PAUSE_MS);
     } catch (error) {
       // A mistake in the set-up must not look like a service that runs.
       if (!hasWorked && !hasCode(error, 'KDC_UNREACHABLE', 'DIRECTORY_UNAVAILABLE')) throw error;
