@@ -7,8 +7,8 @@ import typescript from 'typescript-eslint';
 const LAYERS = [
   'errors',
   'util',
-  'network',
   'asn1',
+  'network',
   'crypto',
   'store',
   'kerberos',
