@@ -5,6 +5,10 @@ export interface ServerAddress {
   readonly port: number;
   /** Whether an SRV record named the host. */
   readonly discovered?: boolean;
+  /** The SRV record's. The lowest is preferred. */
+  readonly priority?: number;
+  /** Whether DNS lists it for this machine's Active Directory site. */
+  readonly inSite?: boolean;
 }
 
 /** Reads `host`, `host:port`, an IPv6 address or `[address]:port`. Returns undefined for anything else. */

@@ -74,7 +74,7 @@ export class Dns {
         // The target "." says that there is no such service.
         return orderRecords(records)
           .filter((record) => record.name !== '' && record.name !== '.')
-          .map((record) => ({ host: record.name, port: record.port, discovered: true }));
+          .map(({ name: host, port, priority }) => ({ host, port, priority, discovered: true }));
       } catch (error) {
         if (!(error instanceof DnsFailure)) throw error;
         failure ??= error;

@@ -2,20 +2,12 @@
 import { isIP } from 'node:net';
 import { ioTimeout } from '../util/io-timeout.js';
 import { addressText, type ServerAddress } from './address.js';
+import type { Attempt, Failure, Outcome } from './attempt.js';
 import { DnsFailure, type Dns } from './dns.js';
 import type { ServerHealth } from './server-health.js';
+import { sharedSweep, type SweepAttempt } from './sweep.js';
 
-export interface Failure {
-  readonly server: ServerAddress;
-  readonly problem: string;
-  /** No other server may be asked after this. */
-  readonly isFinal?: boolean;
-}
-
-export type Outcome<T> = { readonly answer: T } | { readonly failures: readonly Failure[] };
-
-/** Asks one server. When `signal` aborts, it must close what it has opened and settle at once. */
-export type Attempt<T> = (server: ServerAddress, signal: AbortSignal) => Promise<Outcome<T>>;
+export type { Attempt, Failure, Outcome };
 
 export interface FailOverPlan {
   readonly dns: Dns;
@@ -24,12 +16,23 @@ export interface FailOverPlan {
   readonly deadline: number;
   /** For a request that must not reach two servers at once. */
   readonly oneAtATime?: boolean;
+  /** Where an attempt is costly, a sweep first asks each address with this. It gives the problem, if there is one. */
+  readonly knock?: (address: ServerAddress, signal: AbortSignal) => Promise<string | undefined>;
 }
 
 /** The same wait as in MIT's library. */
 const MAX_HEAD_START_MS = 1000;
 /** Head starts are short enough to get past this many silent servers in half the time allowed. */
 const MAX_SERVERS_PASSED = 12;
+/** Up to this many servers from DNS are asked in turn. Any more are left to a sweep. */
+const MAX_IN_TURN = 4;
+/** Stands for the sweep in a race. */
+const THE_REST: ServerAddress = { host: '*', port: 0 };
+
+function inOrder(servers: readonly ServerAddress[], { health, oneAtATime }: FailOverPlan): ServerAddress[] {
+  if (oneAtATime) return health.provenFirst(servers);
+  return servers[0]?.discovered ? health.bestFirst(servers) : health.deadLast(servers);
+}
 
 /**
  * Starts the next server when one fails, or has been silent for its head start. Earlier attempts stay open, so a slow
@@ -39,14 +42,11 @@ function race<T>(
   servers: readonly ServerAddress[],
   attempt: Attempt<T>,
   { health, deadline, oneAtATime }: FailOverPlan,
-  outer?: AbortSignal,
+  { outer, count = servers.length }: { outer?: AbortSignal; count?: number } = {},
 ): Promise<Outcome<T>> {
-  const waiting = oneAtATime ? health.provenFirst(servers) : health.deadLast(servers);
+  const waiting = [...servers];
   const timeLeft = deadline - performance.now();
-  const headStart = Math.min(
-    MAX_HEAD_START_MS,
-    timeLeft / 2 / Math.min(servers.length - 1, MAX_SERVERS_PASSED),
-  );
+  const headStart = Math.min(MAX_HEAD_START_MS, timeLeft / 2 / Math.min(count - 1, MAX_SERVERS_PASSED));
   const running = new Map<AbortController, ServerAddress>();
   const failures: Failure[] = [];
 
@@ -114,16 +114,12 @@ function addressesOf(server: ServerAddress, dns: Dns, signal: AbortSignal): Prom
   });
 }
 
-/** Returns the first answer, or every failure. `attempt` is given each IP address of each server in turn. */
-export function failOver<T>(
-  servers: readonly ServerAddress[],
-  attempt: Attempt<T>,
-  plan: FailOverPlan,
-): Promise<Outcome<T>> {
-  const attemptEachAddress: Attempt<T> = async (server, signal) => {
+function atEachAddress<T>(attempt: Attempt<T>, plan: FailOverPlan): Attempt<T> {
+  return async (server, signal) => {
     if (isIP(server.host) !== 0) return attempt(server, signal);
     try {
-      const outcome = await race(await addressesOf(server, plan.dns, signal), attempt, plan, signal);
+      const addresses = await addressesOf(server, plan.dns, signal);
+      const outcome = await race(inOrder(addresses, plan), attempt, plan, { outer: signal });
       return 'answer' in outcome
         ? outcome
         : { failures: outcome.failures.map((one) => ({ ...one, server })) };
@@ -132,7 +128,44 @@ export function failOver<T>(
       return { failures: [{ server, problem: error.message }] };
     }
   };
-  return race(servers, attemptEachAddress, plan);
+}
+
+function afterKnock<T>(attempt: Attempt<T>, plan: FailOverPlan): SweepAttempt<T> {
+  const { knock } = plan;
+  if (knock === undefined) return atEachAddress(attempt, plan);
+  return (server, signal, onAlive) =>
+    atEachAddress<T>(async (address, inner) => {
+      const problem = await knock(address, inner);
+      if (problem !== undefined) return { failures: [{ server: address, problem }] };
+      onAlive();
+      return attempt(address, inner);
+    }, plan)(server, signal);
+}
+
+/** Returns the first answer, or every failure. `attempt` is given each IP address of each server in turn. */
+export function failOver<T>(
+  servers: readonly ServerAddress[],
+  attempt: Attempt<T>,
+  plan: FailOverPlan,
+): Promise<Outcome<T>> {
+  const { health, oneAtATime } = plan;
+  const ordered = inOrder(servers, plan);
+  const ask = atEachAddress(attempt, plan);
+  if (oneAtATime || servers.length <= MAX_IN_TURN || !servers[0]?.discovered) return race(ordered, ask, plan);
+
+  // A firewall may block nearly all of a large domain, so only servers that are likely to answer get a turn.
+  const near = ordered.filter((one) => one.inSite && !health.isDead(one)).slice(0, MAX_IN_TURN - 1);
+  const likely = [...new Set([...near, ...ordered.filter((one) => health.hasAnswered(one))])].slice(
+    0,
+    MAX_IN_TURN,
+  );
+  const askOrSweep: Attempt<T> = (server, signal) => {
+    if (server !== THE_REST) return ask(server, signal);
+    const key = servers.map(addressText).sort().join();
+    const rest = ordered.filter((one) => !likely.includes(one));
+    return sharedSweep(key, rest, afterKnock(attempt, plan), health, signal);
+  };
+  return race([...likely, THE_REST], askOrSweep, plan, { count: servers.length });
 }
 
 export function failureText({ server, problem }: Failure): string {

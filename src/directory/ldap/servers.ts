@@ -3,16 +3,16 @@ import type { Principal } from '../../kerberos/principal.js';
 import { hostService } from '../../kerberos/principal.js';
 import type { ServerAddress } from '../../network/address.js';
 import { Dns } from '../../network/dns.js';
+import type { ServiceRecords } from '../../network/sites.js';
 
 export const LDAP_PORT = 389;
 const CATALOGUE_PORT = 3268;
 
 /** Servers that hold the same data. */
-export interface ServerSet {
+export interface ServerSet extends ServiceRecords {
   /** For messages: `domain controller of CORP.TEST`. */
   readonly title: string;
   readonly given: readonly ServerAddress[] | undefined;
-  readonly srvNames: readonly string[];
   serviceOf(host: string): Principal;
 }
 
@@ -34,6 +34,7 @@ export function domainControllers(realm: string, given: ServerSet['given']): Ser
     title: `domain controller of ${realm}`,
     given,
     srvNames: [`_ldap._tcp.dc._msdcs.${domain}`, `_ldap._tcp.${domain}`],
+    domain,
     serviceOf: serviceOf(given !== undefined, realm, 'ldap', domain),
   };
 }
@@ -43,6 +44,8 @@ export function globalCatalogues(realm: string, forest: string, given: ServerSet
     title: `global catalogue of ${forest}`,
     given: given?.map(({ host }) => ({ host, port: CATALOGUE_PORT })),
     srvNames: [`_ldap._tcp.gc._msdcs.${forest}`, `_gc._tcp.${forest}`],
+    // Sites belong to the forest, so our own domain's controllers know ours.
+    domain: realm,
     serviceOf: serviceOf(given !== undefined, realm, 'GC', forest),
   };
 }

@@ -1,16 +1,18 @@
 // Which KDCs a realm has: from the options, krb5.conf or DNS.
 import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { addressText, parseAddress, type ServerAddress } from '../../network/address.js';
-import { DnsFailure, type Dns } from '../../network/dns.js';
+import { DnsFailure } from '../../network/dns.js';
+import type { ServiceRecords, Sites } from '../../network/sites.js';
 import { environmentValue, unwrapValue } from '../../util/environment.js';
 import { listOption, stringOption, type Clock } from '../../util/options.js';
-import { isRecent } from '../../util/recent.js';
+import { isRecent, setBounded } from '../../util/recent.js';
 import { clip, listOf } from '../../util/text.js';
 import { Krb5Config, loadKrb5Config } from '../config/krb5-config.js';
 
 const ANY_REALM = '*';
 const KERBEROS_PORT = 88;
 const REREAD_INTERVAL_MS = 1000;
+const MAX_REFERRED_REALMS = 1000;
 
 const parseKdc = (text: string): ServerAddress | undefined =>
   parseAddress(unwrapValue(text).replace(/^(tcp|udp)\//i, ''), KERBEROS_PORT);
@@ -30,7 +32,11 @@ function parseKdcOption(option: unknown): Map<string, ServerAddress[]> {
 }
 
 /** RFC 4120 §7.2.3.2. Some realms publish only UDP records, though every KDC must take TCP too. */
-const srvNames = (realm: string): string[] => [`_kerberos._tcp.${realm}`, `_kerberos._udp.${realm}`];
+const recordsOf = (realm: string): ServiceRecords => ({
+  srvNames: [`_kerberos._tcp.${realm}`, `_kerberos._udp.${realm}`],
+  domain: realm,
+  siteNames: [`_kerberos._tcp.dc._msdcs.${realm}`, `_kerberos._tcp.${realm}`],
+});
 
 export class KdcLocator {
   /** Equal for locators that were given the same KDCs and configuration file. */
@@ -38,17 +44,19 @@ export class KdcLocator {
   readonly #given: Map<string, ServerAddress[]>;
   readonly #path: string | undefined;
   readonly #searchPath = environmentValue('KRB5_CONFIG');
-  readonly #dns: Dns;
+  readonly #sites: Sites;
+  /** The realms that a KDC has referred us to, in upper case. True where the plain list in `kdc` does not serve one. */
+  readonly #referred = new Map<string, boolean>();
   readonly #now: Clock;
   #config: Krb5Config | undefined;
   /** Why krb5.conf could not be read, where the `kdc` option made it possible to go on without it. */
   #configProblem: NegotiateError | undefined;
   #rereadAt: number | undefined;
 
-  constructor(options: { kdc?: unknown; krb5Config?: unknown }, dns: Dns, now: Clock) {
+  constructor(options: { kdc?: unknown; krb5Config?: unknown }, sites: Sites, now: Clock) {
     this.#given = parseKdcOption(options.kdc);
     this.#path = stringOption(options.krb5Config, 'krb5Config');
-    this.#dns = dns;
+    this.#sites = sites;
     this.#now = now;
     if (this.#path !== undefined) this.#config = loadKrb5Config(this.#path);
     const given = [...this.#given.values()].flat().map(addressText).sort();
@@ -75,7 +83,38 @@ export class KdcLocator {
 
   async locate(realm: string): Promise<ServerAddress[]> {
     const given = this.#givenFor(realm);
-    if (given !== undefined) return given;
+    if (given === undefined) return this.#locateOwn(realm);
+    if (this.#referred.get(realm.toUpperCase()) !== true) return given;
+    const own = await this.#locateOwn(realm).catch((error: unknown) => {
+      if (error instanceof NegotiateError) return [];
+      throw error;
+    });
+    return own.length > 0 ? own : given;
+  }
+
+  siteIn(realm: string): string | undefined {
+    return this.#sites.siteOf(recordsOf(realm));
+  }
+
+  /** Call it when a KDC refers a client to the realm. */
+  noteReferral(realm: string): void {
+    const key = realm.toUpperCase();
+    setBounded(this.#referred, key, this.#referred.get(key) ?? false, MAX_REFERRED_REALMS);
+  }
+
+  /**
+   * Call it when a KDC says that it does not serve the realm. If it came from a plain list in `kdc`, the realm's own are
+   * used from now on. That takes a referral, a ticket for the realm, or its KDCs in krb5.conf: a mistyped realm must
+   * not send a password to whoever owns that name in DNS.
+   */
+  leavePlainList(realm: string, hasTicket: boolean): void {
+    const key = realm.toUpperCase();
+    if (!this.#given.has(ANY_REALM) || this.#givenFor(realm) !== this.#given.get(ANY_REALM)) return;
+    if (hasTicket || this.#referred.has(key) || this.config.kdcs(realm).length > 0)
+      setBounded(this.#referred, key, true, MAX_REFERRED_REALMS);
+  }
+
+  async #locateOwn(realm: string): Promise<ServerAddress[]> {
     const { config } = this;
     if (this.#configProblem !== undefined) throw this.#configProblem;
     const listed = config.kdcs(realm);
@@ -91,7 +130,8 @@ export class KdcLocator {
 
   /** Call it when none of a realm's KDCs works. The next `locate` then sees changes to krb5.conf and DNS. */
   doubt(realm: string, servers: readonly ServerAddress[]): void {
-    this.#dns.doubt(srvNames(realm), servers);
+    this.#sites.doubt(recordsOf(realm), servers);
+    if (this.#referred.has(realm.toUpperCase())) this.#referred.set(realm.toUpperCase(), false);
     if (this.#givenFor(realm) !== undefined || isRecent(this.#rereadAt, REREAD_INTERVAL_MS, this.#now()))
       return;
     this.#rereadAt = this.#now();
@@ -127,7 +167,7 @@ export class KdcLocator {
   async #discover(realm: string): Promise<ServerAddress[]> {
     if (!/^[\w.-]{1,200}$/.test(realm)) return [];
     try {
-      return await this.#dns.serversOf(srvNames(realm));
+      return await this.#sites.serversOf(recordsOf(realm));
     } catch (error) {
       if (!(error instanceof DnsFailure)) throw error;
       throw new NegotiateError(

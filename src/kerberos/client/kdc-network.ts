@@ -3,9 +3,13 @@ import { addressText, type ServerAddress } from '../../network/address.js';
 import { Dns, checkDnsServers } from '../../network/dns.js';
 import { failOver, failureText, type Attempt, type Failure, type Outcome } from '../../network/fail-over.js';
 import { ServerHealth } from '../../network/server-health.js';
+import { Sites, siteOption } from '../../network/sites.js';
 import { clockOption, listOption, numberOption, type Clock } from '../../util/options.js';
 import { clip, listOf } from '../../util/text.js';
 import type { Krb5Config } from '../config/krb5-config.js';
+import { MessageType, ProtocolError } from '../constants.js';
+import { isMessage } from '../messages/common.js';
+import { decodeKrbError, type KrbError } from '../messages/krb-error.js';
 import type { KdcLink, SendOptions } from './exchange.js';
 import { UnansweredRequest } from './kdc-errors.js';
 import { KdcLocator } from './kdc-locator.js';
@@ -18,6 +22,8 @@ import { exchangeOverTcp } from './tcp.js';
 export interface KdcOptions {
   /** The KDCs, each as `host` or `host:port`: one, a list, or an object that lists them by realm. */
   kdc?: string | readonly string[] | Readonly<Record<string, string | readonly string[]>> | undefined;
+  /** The Active Directory site, whose controllers in DNS are asked first. Default: the one that a controller names. */
+  site?: string | undefined;
   /** The path of a krb5.conf. Default: `KRB5_CONFIG`, then `/etc/krb5.conf`. */
   krb5Config?: string | undefined;
   /** How long one request to the KDCs may take, including tries at other KDCs. Default: 5000. */
@@ -26,7 +32,7 @@ export interface KdcOptions {
   dnsServers?: readonly string[] | undefined;
 }
 
-export const KDC_OPTION_KEYS = ['kdc', 'krb5Config', 'kdcTimeoutMs', 'dnsServers'] as const;
+export const KDC_OPTION_KEYS = ['kdc', 'site', 'krb5Config', 'kdcTimeoutMs', 'dnsServers'] as const;
 
 /** Two DNS queries that go unanswered still end within the time for the exchange. */
 const DNS_SHARE_OF_TIME = 0.4;
@@ -52,9 +58,20 @@ function attemptOf(request: Buffer, { once = false, objectTo }: SendOptions): At
   return async (server, signal) => {
     const result = failed.get(addressText(server)) ?? (await ask(server, signal));
     if (Buffer.isBuffer(result)) return { answer: result };
-    failed.set(addressText(server), result);
+    // A sweep comes back to a server that it stopped waiting for.
+    if (!signal.aborted) failed.set(addressText(server), result);
     return { failures: [result] };
   };
+}
+
+/** The error in a reply, if it says that the client or the service belongs to another realm. */
+function wrongRealmIn(reply: Buffer | undefined): KrbError | undefined {
+  try {
+    const error = reply && isMessage(reply, MessageType.KRB_ERROR) ? decodeKrbError(reply) : undefined;
+    return error?.code === ProtocolError.WRONG_REALM ? error : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** Returns a reply for the caller to explain, if it may be a refusal or if every KDC replied. Otherwise throws. */
@@ -95,7 +112,8 @@ export class KdcNetwork implements KdcLink {
     if (servers !== undefined) checkDnsServers(servers);
     this.#dns = new Dns({ servers, timeoutMs: this.#timeoutMs * DNS_SHARE_OF_TIME, now });
     this.#health = new ServerHealth(now);
-    this.#locator = new KdcLocator(options, this.#dns, now);
+    const sites = new Sites(this.#dns, { site: siteOption(options.site), timeoutMs: this.#timeoutMs, now });
+    this.#locator = new KdcLocator(options, sites, now);
   }
 
   get config(): Krb5Config {
@@ -113,6 +131,16 @@ export class KdcNetwork implements KdcLink {
   /** The realms that the `kdc` option or krb5.conf names. */
   get knownRealms(): string[] {
     return this.#locator.knownRealms;
+  }
+
+  /** The KDC from DNS that answered last. On Active Directory it is an LDAP server too. */
+  readonly nearHost = (): string | undefined => this.#health.lastHost;
+
+  /** For a diagnosis: the realm's KDCs, the one that answered last, and this machine's site. */
+  async describe(realm: string): Promise<{ servers: ServerAddress[]; inUse?: ServerAddress; site?: string }> {
+    const servers = await this.#locator.locate(realm);
+    const inUse = this.#health.provenFirst(servers).find((server) => this.#health.hasAnswered(server));
+    return { servers, inUse, site: this.#locator.siteIn(realm) };
   }
 
   async send(realm: string, request: Buffer, options: SendOptions = {}): Promise<Buffer> {
@@ -139,8 +167,13 @@ export class KdcNetwork implements KdcLink {
         realm,
         outcome.failures.map(({ server }) => server),
       );
+      if (outcome.failures.some(({ reply }: KdcFailure) => wrongRealmIn(reply)))
+        this.#locator.leavePlainList(realm, isMessage(request, MessageType.TGS_REQ));
       if (deadline - performance.now() > this.#timeoutMs * DNS_SHARE_OF_TIME) outcome = await round();
     }
-    return 'answer' in outcome ? outcome.answer : withoutVerdict(realm, outcome.failures);
+    if ('failures' in outcome) return withoutVerdict(realm, outcome.failures);
+    const referredTo = wrongRealmIn(outcome.answer)?.clientRealm;
+    if (referredTo) this.#locator.noteReferral(referredTo);
+    return outcome.answer;
   }
 }

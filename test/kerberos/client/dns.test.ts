@@ -56,7 +56,8 @@ it('asks once a minute, however many requests there are', async () => {
   await Promise.all([ask(network), ask(network), ask(network)]);
   zone[TCP] = [srvRecord(0, await saying('new'))];
   clock.time += 59_999;
-  expect([await ask(network), queries]).toEqual(['old', [TCP, HOST]]);
+  const once = [TCP, '_ldap._tcp.dc._msdcs.corp.test', HOST];
+  expect([await ask(network), queries.toSorted()]).toEqual(['old', once]);
   clock.time += 1;
   await vi.waitFor(async () => expect(await ask(network)).toBe('new'), 10_000);
 });
