@@ -2,6 +2,7 @@
 import type { InitiatorCredential } from '../../gss/api/initiator-credential.js';
 import { addressText, type ServerAddress } from '../../network/address.js';
 import { ServerHealth } from '../../network/server-health.js';
+import { Sites } from '../../network/sites.js';
 import type { Clock } from '../../util/options.js';
 import { isRecent } from '../../util/recent.js';
 import type { Directory, DirectoryAccount, DirectoryName, NameMatch } from '../directory.js';
@@ -18,6 +19,9 @@ export interface LdapSettings {
   /** Undefined to ask DNS. */
   readonly servers: readonly ServerAddress[] | undefined;
   readonly dnsServers: readonly string[] | undefined;
+  readonly site?: string | undefined;
+  /** A controller that is known to answer, which saves searching for one. */
+  readonly nearHost?: (() => string | undefined) | undefined;
   readonly attributes: readonly string[];
   readonly timeoutMs: number;
   readonly now: Clock;
@@ -54,7 +58,8 @@ export class LdapDirectory implements Directory {
   constructor(settings: LdapSettings) {
     const { realm, servers, dnsServers, timeoutMs, now, signIn } = (this.#settings = settings);
     const dns = new NamingDns({ servers: dnsServers, timeoutMs: timeoutMs * DNS_SHARE_OF_TIME, now });
-    this.#linkSettings = { dns, health: new ServerHealth(now), timeoutMs, signIn };
+    const sites = new Sites(dns, { site: settings.site, timeoutMs, now });
+    this.#linkSettings = { dns, sites, health: new ServerHealth(now, settings.nearHost), timeoutMs, signIn };
     this.#controllers = new Link(domainControllers(realm, servers), this.#linkSettings);
     // This times out before the caller does. Otherwise a silent catalogue would count as an outage of the whole
     // directory.

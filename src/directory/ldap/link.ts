@@ -4,7 +4,9 @@ import type { InitiatorCredential } from '../../gss/api/initiator-credential.js'
 import type { ServerAddress } from '../../network/address.js';
 import { DnsFailure } from '../../network/dns.js';
 import { failOver, failureText, type Attempt } from '../../network/fail-over.js';
+import { knockOverTcp } from '../../network/ldap-ping.js';
 import type { ServerHealth } from '../../network/server-health.js';
+import type { Sites } from '../../network/sites.js';
 import { listOf } from '../../util/text.js';
 import { problemOf, unavailable } from '../outage.js';
 import { connectAndBind } from './connect.js';
@@ -15,6 +17,8 @@ import type { NamingDns, ServerSet } from './servers.js';
 export interface LinkSettings {
   readonly dns: NamingDns;
   readonly health: ServerHealth;
+  /** Without it, no site is preferred. */
+  readonly sites?: Sites;
   readonly timeoutMs: number;
   readonly signIn: () => Promise<InitiatorCredential>;
 }
@@ -87,13 +91,13 @@ export class Link {
 
   async #bind(): Promise<Bound> {
     this.#checkInUse();
-    const { dns, health, timeoutMs, signIn } = this.#settings;
+    const { dns, health, sites, timeoutMs, signIn } = this.#settings;
     const { title, given, srvNames } = this.#servers;
     const [library, credential, servers] = await Promise.all([
       import('ldapts'),
       signIn(),
       given ??
-        dns.serversOf(srvNames).catch((error: unknown) => {
+        (sites?.serversOf(this.#servers) ?? dns.serversOf(srvNames)).catch((error: unknown) => {
           throw error instanceof DnsFailure
             ? unavailable(`no ${title} is known, because ${error.message}`)
             : error;
@@ -126,9 +130,12 @@ export class Link {
       dns,
       health,
       deadline: performance.now() + timeoutMs,
+      // Each bind needs a ticket of its own.
+      knock: knockOverTcp,
     });
     if ('failures' in outcome) {
       dns.doubt(srvNames, servers);
+      sites?.doubt(this.#servers, []);
       throw unavailable(
         `no ${title} accepted the bind: ${listOf(outcome.failures.map(failureText))}${advice}`,
       );

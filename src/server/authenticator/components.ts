@@ -60,7 +60,12 @@ export function buildComponents(options: AuthenticatorOptions): Components {
   const form = formSettings(options.loginForm, session);
   const delegation = delegationSettings(options.delegation);
   const dnsServers = listOption(options.dnsServers, 'dnsServers');
-  const lookups = directorySettings(options.directory, { delegation, dnsServers });
+  const lookups = directorySettings(options.directory, {
+    delegation,
+    dnsServers,
+    site: options.site,
+    nearHost: kdc.nearHost,
+  });
   const limit = passwordLimitSettings(options.passwordLimit);
   const binding = featureOptions(options.channelBinding, ['certificates', 'required'], 'channelBinding');
   const tls = binding && new TlsBinding(binding);

@@ -32,6 +32,8 @@ export interface DirectoryOptions {
 export interface LdapSource {
   readonly account: AccountSettings;
   readonly dnsServers: readonly string[] | undefined;
+  readonly site?: string | undefined;
+  readonly nearHost?: () => string | undefined;
   readonly servers: readonly ServerAddress[] | undefined;
   readonly attributes: readonly string[];
 }
@@ -72,7 +74,10 @@ function attributesOption(option: unknown): string[] {
 
 export function directorySettings(
   option: boolean | DirectoryOptions | Directory | undefined,
-  { delegation, dnsServers }: { delegation?: AccountSettings; dnsServers?: readonly string[] },
+  {
+    delegation,
+    ...finding
+  }: { delegation?: AccountSettings } & Pick<LdapSource, 'dnsServers' | 'site' | 'nearHost'>,
 ): DirectorySettings | undefined {
   if (option === undefined || option === false) return undefined;
   const options = option === true ? {} : option;
@@ -88,7 +93,7 @@ export function directorySettings(
             options.principal === undefined && options.keytab === undefined
               ? (delegation ?? {})
               : accountSettings(options, 'directory'),
-          dnsServers,
+          ...finding,
           servers: serversOption(options.servers),
           attributes: attributesOption(options.attributes),
         },
