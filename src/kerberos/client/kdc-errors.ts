@@ -12,6 +12,9 @@ import { spellingHints } from '../spellings.js';
  */
 const STATUS_ACCOUNT_EXPIRED = Buffer.from([0x93, 0x01, 0x00, 0xc0]);
 
+const PLAIN_LIST =
+  " A plain list in the kdc option is asked for every realm: if this realm has other KDCs, list them by realm, as in kdc: { 'EU.CORP.TEST': 'dc1.eu.corp.test' }.";
+
 /** A proof was sent and no answer came back, so a KDC may have counted a bad password. */
 export class UnansweredRequest extends NegotiateError {
   constructor(message: string) {
@@ -134,7 +137,8 @@ export function explainKdcError(
       const advice = mayBeStale
         ? ' If it no longer accepts the ticket that the user holds, the user must sign in again (kinit).'
         : '';
-      const hints = error.code === ProtocolError.WRONG_REALM ? spellingHints(request.client) : '';
+      const hints =
+        error.code === ProtocolError.WRONG_REALM ? spellingHints(request.client) + PLAIN_LIST : '';
       return new MendableRefusal(
         'KDC_REFUSED',
         `The KDC refused ${client} a ticket for ${server} (${protocolErrorName(error.code)}${text}).${advice}${hints}`,
