@@ -11,10 +11,12 @@ import { quotePrincipal, type Principal } from '../kerberos/principal.js';
 import { parseAddress, type ServerAddress } from '../network/address.js';
 import { chooseAccount, ownServices } from '../server/account/account-name.js';
 import { CommandError } from './failure.js';
+import { dnsServersOf } from './kdc-access.js';
 import type { System } from './system.js';
 
 export interface DirectoryFlags {
   readonly server?: readonly ServerAddress[];
+  readonly site?: string;
   /** In seconds. */
   readonly timeout: number;
 }
@@ -46,7 +48,7 @@ export async function signInForDirectory(
 /** Runs `use` on the directory of the client's domain, and then closes the connection. */
 export async function withDirectory<T>(
   client: KerberosClient,
-  { server, timeout }: DirectoryFlags,
+  { server, site, timeout }: DirectoryFlags,
   { resolver, now }: System,
   use: (directory: LdapDirectory) => Promise<T>,
 ): Promise<T> {
@@ -54,7 +56,8 @@ export async function withDirectory<T>(
   const directory = new LdapDirectory({
     realm: client.client.realm,
     servers: server,
-    dnsServers: resolver.getServers(),
+    dnsServers: dnsServersOf(resolver),
+    site,
     attributes: [],
     timeoutMs: timeout * 1000,
     now,

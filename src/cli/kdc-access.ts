@@ -1,3 +1,4 @@
+import { Resolver } from 'node:dns/promises';
 import { AES_TYPES } from '../crypto/registry.js';
 import { defaultCacheName } from '../kerberos/ccache/file.js';
 import { askForKeyRecipes } from '../kerberos/client/as-exchange.js';
@@ -9,29 +10,50 @@ import type { Krb5Config } from '../kerberos/config/krb5-config.js';
 import { decodeTicket, type Ticket } from '../kerberos/messages/ticket.js';
 import { grantedRealm, type Principal } from '../kerberos/principal.js';
 import { NegotiateError } from '../errors/negotiate-error.js';
+import { isSiteName } from '../network/ldap-ping.js';
 import { clip } from '../util/text.js';
 import { CommandError, asRefusal } from './failure.js';
 
 export interface KdcFlags {
   readonly kdc?: readonly string[];
+  readonly site?: string;
   /** In seconds. */
   readonly timeout: number;
 }
 
+export function siteFlag(text: string): string {
+  if (isSiteName(text)) return text;
+  throw new CommandError('USAGE', '--site takes the name of an Active Directory site, such as Leeds.');
+}
+
+/** Undefined for the system's, so that hosts are looked up as the server does it, with the hosts file. */
+export function dnsServersOf(resolver: Resolver | undefined): string[] | undefined {
+  const servers = resolver?.getServers();
+  return servers?.join() === new Resolver().getServers().join() ? undefined : servers;
+}
+
 /**
  * Reaches only the KDCs that were given or configured: a realm's name in a keytab starts no DNS search.
- * With `searchesDns` it finds them as the server does, for commands that find the directory in DNS anyway.
+ * With `searchesDns` it finds them as the server does, for commands that find the directory in DNS anyway. So it does
+ * with `--site`.
  */
 export class ConfiguredKdcs implements KdcLink {
   readonly wasGiven: boolean;
+  /** Finds KDCs as a server without the `kdc` option does. */
+  readonly withoutFlag: KdcNetwork;
   readonly #network: KdcNetwork;
   readonly #searchesDns: boolean;
 
-  constructor({ kdc, timeout }: KdcFlags, { searchesDns = false } = {}) {
+  constructor(
+    { kdc, site, timeout }: KdcFlags,
+    { searchesDns = false, resolver }: { searchesDns?: boolean; resolver?: Resolver } = {},
+  ) {
     this.wasGiven = kdc !== undefined;
-    this.#searchesDns = searchesDns;
+    this.#searchesDns = searchesDns || site !== undefined;
+    const options = { site, kdcTimeoutMs: timeout * 1000, dnsServers: dnsServersOf(resolver) };
+    this.withoutFlag = new KdcNetwork(options);
     try {
-      this.#network = new KdcNetwork({ kdc, kdcTimeoutMs: timeout * 1000 });
+      this.#network = this.wasGiven ? new KdcNetwork({ ...options, kdc }) : this.withoutFlag;
     } catch (error) {
       throw error instanceof TypeError
         ? new CommandError('USAGE', '--kdc takes a host or host:port.')

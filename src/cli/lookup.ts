@@ -71,7 +71,7 @@ async function ask(directory: Directory, { query, sid, names }: Question): Promi
 
 /** The user who ran kinit comes before the default keytab, whose key could be stale and count as a bad password. */
 async function signIn(flags: LookupFlags, system: System): Promise<KerberosClient> {
-  const kdc = new ConfiguredKdcs(flags, { searchesDns: true });
+  const kdc = new ConfiguredKdcs(flags, { searchesDns: true, resolver: system.resolver });
   const environment = { kdc, now: system.now, allowRc4: true };
   const account = flags.account === undefined ? undefined : parseAccountFlag(flags.account);
   if (flags.keytab === undefined && account === undefined) {

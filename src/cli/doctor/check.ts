@@ -13,6 +13,7 @@ export type CheckId =
   | 'keytab-aes'
   | 'keytab-names'
   | 'key-current'
+  | 'kdc-discovery'
   | 'token-ticket'
   | 'token-user'
   | 'token-time'

@@ -12,6 +12,7 @@ import type { Colour, Line, Report } from '../output.js';
 import type { System } from '../system.js';
 import { failWith, skip, type Check, type Surroundings } from './check.js';
 import { checkDirectory } from './directory-checks.js';
+import { checkDiscovery } from './discovery-check.js';
 import { checkKeysAreCurrent } from './kdc-checks.js';
 import { EXPORT_AGAIN, checkKeytab } from './keytab-checks.js';
 import { adviseRequirePac, checkRequirePac, type Advice, type Sources } from './require-pac.js';
@@ -141,7 +142,7 @@ export async function doctor(flags: DoctorFlags, system: System): Promise<Report
     throw new CommandError('USAGE', 'Standard input can hold the keytab or the token, not both.');
   const url = flags.url === undefined ? undefined : parseUrl(flags.url);
   const account = flags.account === undefined ? undefined : parseAccountFlag(flags.account);
-  const kdc = new ConfiguredKdcs(flags, { searchesDns: flags.directory === true });
+  const kdc = new ConfiguredKdcs(flags, { searchesDns: flags.directory === true, resolver: system.resolver });
   const environment = { kdc, now: system.now, allowRc4: true };
   const seen = new TicketsSeen();
 
@@ -169,5 +170,6 @@ export async function doctor(flags: DoctorFlags, system: System): Promise<Report
     checks.push(...(await checkDirectory(signingIn, flags, system)));
   }
   const isKdcDown = checks.some(({ code }) => code === 'KDC_UNREACHABLE');
+  checks.push(...(await checkDiscovery(surroundings, flags)));
   return conclude(isKdcDown ? {} : { environment, user: signedIn?.client });
 }
