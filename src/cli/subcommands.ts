@@ -4,6 +4,7 @@ import { serverFlag } from './directory-access.js';
 import { doctor, type DoctorFlags } from './doctor/doctor.js';
 import { encryptionTypes, onlyOne, refusePassword, repeatable, wholeNumber } from './flags.js';
 import { inspect, type InspectFlags } from './inspect/inspect.js';
+import { siteFlag } from './kdc-access.js';
 import { createKeytab, type CreateFlags } from './keytab/create.js';
 import { listKeytab } from './keytab/list.js';
 import { lookup, type LookupFlags } from './lookup.js';
@@ -33,12 +34,13 @@ function subcommand(parent: Command, name: string, summary: string, examples: re
 function addNetworkOptions(command: Command): Command {
   return command
     .option('--kdc <host[:port]>', 'a KDC to ask; repeatable (default: those in krb5.conf)', repeatable)
+    .option('--site <name>', 'the Active Directory site (default: the one that a controller names)', siteFlag)
     .option('--timeout <seconds>', 'for each exchange on the network', wholeNumber('--timeout', 1, 600), 5);
 }
 
 function addKdcOptions(command: Command): Command {
   return addNetworkOptions(command).addOption(
-    new Option('--offline', 'use no network').conflicts(['kdc', 'url', 'directory', 'server']),
+    new Option('--offline', 'use no network').conflicts(['kdc', 'site', 'url', 'directory', 'server']),
   );
 }
 

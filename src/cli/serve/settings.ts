@@ -25,7 +25,7 @@ export interface Settings {
 
 const AUTHENTICATOR_KEYS = [
   ...['keytab', 'service', 'realms', 'transitRealms', 'requirePac', 'allowRc4', 'clockSkewSeconds'],
-  ...['csrf', 'session', 'directory', 'kdc', 'krb5Config'],
+  ...['csrf', 'session', 'directory', 'kdc', 'site', 'krb5Config'],
 ];
 const OWN_KEYS = ['listen', 'redis', 'refuseRepeats', 'secureCookies', 'sendGroups', 'locations'];
 const RULE_KEYS = ['requireGroup', 'requireUser'];
