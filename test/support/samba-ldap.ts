@@ -58,7 +58,7 @@ export async function provisionDomain(name: string) {
       await run('samba-tool', ['domain', 'exportkeytab', keytab, `--principal=${principal}`, '-s', smbConf]);
       return keytab;
     },
-    async start() {
+    async start(...flags: string[]) {
       const { output } = (samba = start('samba', [
         '-s',
         smbConf,
@@ -66,6 +66,7 @@ export async function provisionDomain(name: string) {
         '-M',
         'single',
         '--option=tls enabled=no',
+        ...flags,
       ]));
       await until(
         async () => (await Promise.all([88, 389, 3268].map((port) => isOpen(address, port)))).every(Boolean),
