@@ -66,11 +66,11 @@ export async function forestDns(services: Record<string, { address: string; host
   return { ...(await mockDns(zone)), zone };
 }
 
-export function countSockets(onEach = (_socket) => {}) {
+export function countSockets(onEach?) {
   const all = [];
   const count = { opened: 0, most: 0, open: () => all.filter(({ destroyed }) => !destroyed).length };
   const onSocket = ({ socket }) => {
-    onEach(socket);
+    onEach?.(socket);
     count.opened = all.push(socket);
     count.most = Math.max(count.most, count.open());
   };

@@ -50,6 +50,22 @@ it('finds the KDC of a realm for which it holds a ticket', async () => {
   expect(eu.sockets).toHaveLength(1);
 });
 
+it('finds it too where the list calls the name unknown, but never leaves a realm that the list serves', async () => {
+  let knowsBob = true;
+  const corp = await serve((socket, bytes) => {
+    const { server } = decodeKdcRequestBody(decodeKdcRequest(bytes).body);
+    const refers = knowsBob && server.realm !== EU;
+    socket.end(refers ? wrongRealm(server) : frame(encodeKrbError({ code: 6, server, serverTime: NOW })));
+  });
+  const eu = await mockKdc();
+  const { signIn, queries } = await start(corp.address, [eu]);
+  await signIn();
+  knowsBob = false;
+  await expect(signIn()).rejects.toMatchObject({ code: 'UNKNOWN_PRINCIPAL' });
+  expect(eu.kinds()).toBe('probe proof');
+  expect(queries).not.toContain('_kerberos._tcp.corp.test');
+});
+
 it('finds the KDC that krb5.conf lists', async () => {
   const eu = await mockKdc(({ kind }) => kind === 'proof' && { error: 24 });
   const { signIn } = await start(

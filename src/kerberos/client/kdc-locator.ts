@@ -5,14 +5,14 @@ import { DnsFailure } from '../../network/dns.js';
 import type { ServiceRecords, Sites } from '../../network/sites.js';
 import { environmentValue, unwrapValue } from '../../util/environment.js';
 import { listOption, stringOption, type Clock } from '../../util/options.js';
-import { isRecent, setBounded } from '../../util/recent.js';
+import { isRecent } from '../../util/recent.js';
 import { clip, listOf } from '../../util/text.js';
 import { Krb5Config, loadKrb5Config } from '../config/krb5-config.js';
+import { PlainList } from './plain-list.js';
 
 const ANY_REALM = '*';
 const KERBEROS_PORT = 88;
 const REREAD_INTERVAL_MS = 1000;
-const MAX_REFERRED_REALMS = 1000;
 
 const parseKdc = (text: string): ServerAddress | undefined =>
   parseAddress(unwrapValue(text).replace(/^(tcp|udp)\//i, ''), KERBEROS_PORT);
@@ -45,8 +45,7 @@ export class KdcLocator {
   readonly #path: string | undefined;
   readonly #searchPath = environmentValue('KRB5_CONFIG');
   readonly #sites: Sites;
-  /** The realms that a KDC has referred us to, in upper case. True where the plain list in `kdc` does not serve one. */
-  readonly #referred = new Map<string, boolean>();
+  readonly #plainList = new PlainList();
   readonly #now: Clock;
   #config: Krb5Config | undefined;
   /** Why krb5.conf could not be read, where the `kdc` option made it possible to go on without it. */
@@ -84,34 +83,24 @@ export class KdcLocator {
   async locate(realm: string): Promise<ServerAddress[]> {
     const given = this.#givenFor(realm);
     if (given === undefined) return this.#locateOwn(realm);
-    if (this.#referred.get(realm.toUpperCase()) !== true) return given;
+    if (!this.plainListFor(realm)?.hasLeft(realm)) return given;
     const own = await this.#locateOwn(realm).catch((error: unknown) => {
       if (error instanceof NegotiateError) return [];
       throw error;
     });
-    return own.length > 0 ? own : given;
+    if (own.length > 0) return own;
+    this.#plainList.comeBack(realm);
+    return given;
   }
 
   siteIn(realm: string): string | undefined {
     return this.#sites.siteOf(recordsOf(realm));
   }
 
-  /** Call it when a KDC refers a client to the realm. */
-  noteReferral(realm: string): void {
-    const key = realm.toUpperCase();
-    setBounded(this.#referred, key, this.#referred.get(key) ?? false, MAX_REFERRED_REALMS);
-  }
-
-  /**
-   * Call it when a KDC says that it does not serve the realm. If it came from a plain list in `kdc`, the realm's own are
-   * used from now on. That takes a referral, a ticket for the realm, or its KDCs in krb5.conf: a mistyped realm must
-   * not send a password to whoever owns that name in DNS.
-   */
-  leavePlainList(realm: string, hasTicket: boolean): void {
-    const key = realm.toUpperCase();
-    if (!this.#given.has(ANY_REALM) || this.#givenFor(realm) !== this.#given.get(ANY_REALM)) return;
-    if (hasTicket || this.#referred.has(key) || this.config.kdcs(realm).length > 0)
-      setBounded(this.#referred, key, true, MAX_REFERRED_REALMS);
+  /** Undefined unless a plain list in `kdc` applies to the realm. */
+  plainListFor(realm: string): PlainList | undefined {
+    const list = this.#given.get(ANY_REALM);
+    return list !== undefined && this.#givenFor(realm) === list ? this.#plainList : undefined;
   }
 
   async #locateOwn(realm: string): Promise<ServerAddress[]> {
@@ -131,7 +120,7 @@ export class KdcLocator {
   /** Call it when none of a realm's KDCs works. The next `locate` then sees changes to krb5.conf and DNS. */
   doubt(realm: string, servers: readonly ServerAddress[]): void {
     this.#sites.doubt(recordsOf(realm), servers);
-    if (this.#referred.has(realm.toUpperCase())) this.#referred.set(realm.toUpperCase(), false);
+    this.#plainList.comeBack(realm);
     if (this.#givenFor(realm) !== undefined || isRecent(this.#rereadAt, REREAD_INTERVAL_MS, this.#now()))
       return;
     this.#rereadAt = this.#now();

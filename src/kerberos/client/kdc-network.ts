@@ -7,9 +7,8 @@ import { Sites, siteOption } from '../../network/sites.js';
 import { clockOption, listOption, numberOption, type Clock } from '../../util/options.js';
 import { clip, listOf } from '../../util/text.js';
 import type { Krb5Config } from '../config/krb5-config.js';
-import { MessageType, ProtocolError } from '../constants.js';
+import { MessageType } from '../constants.js';
 import { isMessage } from '../messages/common.js';
-import { decodeKrbError, type KrbError } from '../messages/krb-error.js';
 import type { KdcLink, SendOptions } from './exchange.js';
 import { UnansweredRequest } from './kdc-errors.js';
 import { KdcLocator } from './kdc-locator.js';
@@ -62,16 +61,6 @@ function attemptOf(request: Buffer, { once = false, objectTo }: SendOptions): At
     if (!signal.aborted) failed.set(addressText(server), result);
     return { failures: [result] };
   };
-}
-
-/** The error in a reply, if it says that the client or the service belongs to another realm. */
-function wrongRealmIn(reply: Buffer | undefined): KrbError | undefined {
-  try {
-    const error = reply && isMessage(reply, MessageType.KRB_ERROR) ? decodeKrbError(reply) : undefined;
-    return error?.code === ProtocolError.WRONG_REALM ? error : undefined;
-  } catch {
-    return undefined;
-  }
 }
 
 /** Returns a reply for the caller to explain, if it may be a refusal or if every KDC replied. Otherwise throws. */
@@ -160,6 +149,9 @@ export class KdcNetwork implements KdcLink {
       return failOver(servers, attempt, { ...plan, deadline: Math.max(deadline, earliest) });
     };
 
+    const hasTime = (): boolean => deadline - performance.now() > this.#timeoutMs * DNS_SHARE_OF_TIME;
+    const plainList = this.#locator.plainListFor(realm);
+
     let outcome = await round();
     if ('failures' in outcome && !outcome.failures.some(({ isFinal }) => isFinal)) {
       // The KDCs may have moved since they were looked up.
@@ -167,13 +159,22 @@ export class KdcNetwork implements KdcLink {
         realm,
         outcome.failures.map(({ server }) => server),
       );
-      if (outcome.failures.some(({ reply }: KdcFailure) => wrongRealmIn(reply)))
-        this.#locator.leavePlainList(realm, isMessage(request, MessageType.TGS_REQ));
-      if (deadline - performance.now() > this.#timeoutMs * DNS_SHARE_OF_TIME) outcome = await round();
+      plainList?.noteRefusals(
+        realm,
+        outcome.failures.flatMap(({ reply }: KdcFailure) => reply ?? []),
+        () => isMessage(request, MessageType.TGS_REQ) || this.config.kdcs(realm).length > 0,
+      );
+      if (hasTime()) outcome = await round();
     }
     if ('failures' in outcome) return withoutVerdict(realm, outcome.failures);
-    const referredTo = wrongRealmIn(outcome.answer)?.clientRealm;
-    if (referredTo) this.#locator.noteReferral(referredTo);
-    return outcome.answer;
+    if (!plainList?.noteAnswer(realm, outcome.answer) || options.once || !hasTime()) return outcome.answer;
+
+    const own = await round();
+    if ('failures' in own) {
+      plainList.comeBack(realm);
+      return outcome.answer;
+    }
+    plainList.noteAnswer(realm, own.answer);
+    return own.answer;
   }
 }
