@@ -61,7 +61,7 @@ export async function provisionDomain(name: string, version: SambaVersion = '4.1
       await run('samba-tool', ['domain', 'exportkeytab', keytab, `--principal=${principal}`, '-s', smbConf]);
       return keytab;
     },
-    async start() {
+    async start(...flags: string[]) {
       const { output } = (samba = start('samba', [
         '-s',
         smbConf,
@@ -69,6 +69,7 @@ export async function provisionDomain(name: string, version: SambaVersion = '4.1
         '-M',
         'single',
         '--option=tls enabled=no',
+        ...flags,
       ]));
       await until(
         async () => (await Promise.all([88, 389, 3268].map((port) => isOpen(address, port)))).every(Boolean),

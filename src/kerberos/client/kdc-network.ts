@@ -3,9 +3,12 @@ import { addressText, type ServerAddress } from '../../network/address.js';
 import { Dns, checkDnsServers } from '../../network/dns.js';
 import { failOver, failureText, type Attempt, type Failure, type Outcome } from '../../network/fail-over.js';
 import { ServerHealth } from '../../network/server-health.js';
+import { Sites, siteOption } from '../../network/sites.js';
 import { clockOption, listOption, numberOption, type Clock } from '../../util/options.js';
 import { clip, listOf } from '../../util/text.js';
 import type { Krb5Config } from '../config/krb5-config.js';
+import { MessageType } from '../constants.js';
+import { isMessage } from '../messages/common.js';
 import type { KdcLink, SendOptions } from './exchange.js';
 import { UnansweredRequest } from './kdc-errors.js';
 import { KdcLocator } from './kdc-locator.js';
@@ -18,6 +21,8 @@ import { exchangeOverTcp } from './tcp.js';
 export interface KdcOptions {
   /** The KDCs, each as `host` or `host:port`: one, a list, or an object that lists them by realm. */
   kdc?: string | readonly string[] | Readonly<Record<string, string | readonly string[]>> | undefined;
+  /** The Active Directory site, whose controllers in DNS are asked first. Default: the one that a controller names. */
+  site?: string | undefined;
   /** The path of a krb5.conf. Default: `KRB5_CONFIG`, then `/etc/krb5.conf`. */
   krb5Config?: string | undefined;
   /** How long one request to the KDCs may take, including tries at other KDCs. Default: 5000. */
@@ -26,7 +31,7 @@ export interface KdcOptions {
   dnsServers?: readonly string[] | undefined;
 }
 
-export const KDC_OPTION_KEYS = ['kdc', 'krb5Config', 'kdcTimeoutMs', 'dnsServers'] as const;
+export const KDC_OPTION_KEYS = ['kdc', 'site', 'krb5Config', 'kdcTimeoutMs', 'dnsServers'] as const;
 
 /** Two DNS queries that go unanswered still end within the time for the exchange. */
 const DNS_SHARE_OF_TIME = 0.4;
@@ -52,7 +57,8 @@ function attemptOf(request: Buffer, { once = false, objectTo }: SendOptions): At
   return async (server, signal) => {
     const result = failed.get(addressText(server)) ?? (await ask(server, signal));
     if (Buffer.isBuffer(result)) return { answer: result };
-    failed.set(addressText(server), result);
+    // A sweep comes back to a server that it stopped waiting for.
+    if (!signal.aborted) failed.set(addressText(server), result);
     return { failures: [result] };
   };
 }
@@ -95,7 +101,8 @@ export class KdcNetwork implements KdcLink {
     if (servers !== undefined) checkDnsServers(servers);
     this.#dns = new Dns({ servers, timeoutMs: this.#timeoutMs * DNS_SHARE_OF_TIME, now });
     this.#health = new ServerHealth(now);
-    this.#locator = new KdcLocator(options, this.#dns, now);
+    const sites = new Sites(this.#dns, { site: siteOption(options.site), timeoutMs: this.#timeoutMs, now });
+    this.#locator = new KdcLocator(options, sites, now);
   }
 
   get config(): Krb5Config {
@@ -115,6 +122,16 @@ export class KdcNetwork implements KdcLink {
     return this.#locator.knownRealms;
   }
 
+  /** The KDC from DNS that answered last. On Active Directory it is an LDAP server too. */
+  readonly nearHost = (): string | undefined => this.#health.lastHost;
+
+  /** For a diagnosis: the realm's KDCs, the one that answered last, and this machine's site. */
+  async describe(realm: string): Promise<{ servers: ServerAddress[]; inUse?: ServerAddress; site?: string }> {
+    const servers = await this.#locator.locate(realm);
+    const inUse = this.#health.provenFirst(servers).find((server) => this.#health.hasAnswered(server));
+    return { servers, inUse, site: this.#locator.siteIn(realm) };
+  }
+
   async send(realm: string, request: Buffer, options: SendOptions = {}): Promise<Buffer> {
     const deadline = performance.now() + this.#timeoutMs;
     const plan = { dns: this.#dns, health: this.#health, oneAtATime: options.once };
@@ -132,6 +149,9 @@ export class KdcNetwork implements KdcLink {
       return failOver(servers, attempt, { ...plan, deadline: Math.max(deadline, earliest) });
     };
 
+    const hasTime = (): boolean => deadline - performance.now() > this.#timeoutMs * DNS_SHARE_OF_TIME;
+    const plainList = this.#locator.plainListFor(realm);
+
     let outcome = await round();
     if ('failures' in outcome && !outcome.failures.some(({ isFinal }) => isFinal)) {
       // The KDCs may have moved since they were looked up.
@@ -139,8 +159,22 @@ export class KdcNetwork implements KdcLink {
         realm,
         outcome.failures.map(({ server }) => server),
       );
-      if (deadline - performance.now() > this.#timeoutMs * DNS_SHARE_OF_TIME) outcome = await round();
+      plainList?.noteRefusals(
+        realm,
+        outcome.failures.flatMap(({ reply }: KdcFailure) => reply ?? []),
+        () => isMessage(request, MessageType.TGS_REQ) || this.config.kdcs(realm).length > 0,
+      );
+      if (hasTime()) outcome = await round();
     }
-    return 'answer' in outcome ? outcome.answer : withoutVerdict(realm, outcome.failures);
+    if ('failures' in outcome) return withoutVerdict(realm, outcome.failures);
+    if (!plainList?.noteAnswer(realm, outcome.answer) || options.once || !hasTime()) return outcome.answer;
+
+    const own = await round();
+    if ('failures' in own) {
+      plainList.comeBack(realm);
+      return outcome.answer;
+    }
+    plainList.noteAnswer(realm, own.answer);
+    return own.answer;
   }
 }
