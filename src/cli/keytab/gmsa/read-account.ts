@@ -8,9 +8,11 @@ import { InitiatorCredential } from '../../../gss/api/initiator-credential.js';
 import type { KerberosClient } from '../../../kerberos/client/kerberos-client.js';
 import { quotePrincipal, type Principal } from '../../../kerberos/principal.js';
 import { ServerHealth } from '../../../network/server-health.js';
+import { Sites } from '../../../network/sites.js';
 import { secretFromText, useAndWipe } from '../../../util/secret-bytes.js';
 import type { DirectoryFlags } from '../../directory-access.js';
 import { CommandError } from '../../failure.js';
+import { dnsServersOf } from '../../kdc-access.js';
 import type { System } from '../../system.js';
 import { decodePasswordBlob, type ManagedPasswords } from './password-blob.js';
 
@@ -102,13 +104,19 @@ export async function findManagedAccount(
 export async function readManagedAccount(
   reader: KerberosClient,
   account: Principal,
-  { server, timeout }: DirectoryFlags,
+  { server, site, timeout }: DirectoryFlags,
   { resolver, now }: System,
 ): Promise<ManagedAccount> {
   const timeoutMs = timeout * 1000;
   const credential = InitiatorCredential.of(reader, reader.environment);
+  const dns = new NamingDns({
+    servers: dnsServersOf(resolver),
+    timeoutMs: timeoutMs * DNS_SHARE_OF_TIME,
+    now,
+  });
   const link = new Link(domainControllers(account.realm, server), {
-    dns: new NamingDns({ servers: resolver.getServers(), timeoutMs: timeoutMs * DNS_SHARE_OF_TIME, now }),
+    dns,
+    sites: new Sites(dns, { site, timeoutMs, now }),
     health: new ServerHealth(now),
     timeoutMs,
     signIn: () => Promise.resolve(credential),

@@ -16,8 +16,8 @@ export interface ReaderFlags extends KdcFlags {
 }
 
 /** With a scope, a refused key is remembered. Otherwise the tries of `--watch` could lock the reader's account. */
-function guardedKdcs(flags: KdcFlags): KdcLink {
-  const kdcs = new ConfiguredKdcs(flags, { searchesDns: true });
+function guardedKdcs(flags: KdcFlags, { resolver }: System): KdcLink {
+  const kdcs = new ConfiguredKdcs(flags, { searchesDns: true, resolver });
   return {
     scope: JSON.stringify(['keytab gmsa', flags.kdc]),
     get config() {
@@ -29,7 +29,7 @@ function guardedKdcs(flags: KdcFlags): KdcLink {
 
 /** Reads the keytab or the cache anew each time, since both are replaced while `--watch` runs. */
 export async function signInAsReader(flags: ReaderFlags, system: System): Promise<KerberosClient> {
-  const environment = { kdc: guardedKdcs(flags), now: system.now, allowRc4: false };
+  const environment = { kdc: guardedKdcs(flags, system), now: system.now, allowRc4: false };
   if (flags.readerKeytab === undefined) {
     return cachedUser(environment).catch((error: unknown) => {
       if (!hasCode(error, 'CCACHE_UNAVAILABLE', 'NO_CREDENTIAL', 'CREDENTIAL_EXPIRED')) throw error;

@@ -2,9 +2,9 @@
 import { hasCode } from '../../../errors/negotiate-error.js';
 import { describeFailure } from '../../failure.js';
 import { isoTime, printLines } from '../../output.js';
+import { onStopSignal } from '../../stop-signal.js';
 import type { System } from '../../system.js';
 
-const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 const MIN_PAUSE_MS = 5000;
 /** A pause after a failure is short enough for several tries in the five minutes before a change. */
 const MAX_RETRY_PAUSE_MS = 60_000;
@@ -24,11 +24,7 @@ async function pause(milliseconds: number, { now }: System, isStopped: () => boo
  */
 export async function keepFresh(refresh: () => Promise<number>, system: System): Promise<void> {
   let isStopped = false;
-  const stop = (): void => {
-    isStopped = true;
-    for (const signal of SIGNALS) process.off(signal, stop);
-  };
-  for (const signal of SIGNALS) process.on(signal, stop);
+  const signals = onStopSignal(() => (isStopped = true));
 
   let hasWorked = false;
   let failures = 0;
@@ -53,6 +49,6 @@ export async function keepFresh(refresh: () => Promise<number>, system: System):
   try {
     while (!wasStopped()) await pause(await round(), system, wasStopped);
   } finally {
-    stop();
+    signals.forget();
   }
 }
