@@ -32,7 +32,7 @@ export class FrameReader {
     if (this.#size !== undefined && this.#held < this.#size && this.#chunks.length < MAX_CHUNKS) return [];
 
     const frames: Buffer[] = [];
-    let rest = Buffer.concat(this.#chunks);
+    let rest = this.#chunks.length === 1 ? chunk : Buffer.concat(this.#chunks);
     while ((this.#size = this.#sizeOf(rest)) !== undefined && this.#size <= rest.length) {
       frames.push(rest.subarray(0, this.#size));
       rest = rest.subarray(this.#size);

@@ -15,17 +15,23 @@ const measureFrame = (head: Buffer): number | undefined =>
 /** Encrypts and decrypts a stream. Frames need not end where the messages inside them do. */
 export class SecurityLayer {
   readonly #context: SecurityContext;
-  readonly #frames = new FrameReader(measureFrame, MAX_FRAME_BYTES);
+  readonly #frames: FrameReader;
+  readonly #plaintextBytes: number;
 
   /** The context must have sequence detection on. */
-  constructor(context: SecurityContext) {
+  constructor(
+    context: SecurityContext,
+    { frameBytes = MAX_FRAME_BYTES, plaintextBytes = MAX_PLAINTEXT_BYTES } = {},
+  ) {
     this.#context = context;
+    this.#frames = new FrameReader(measureFrame, frameBytes);
+    this.#plaintextBytes = plaintextBytes;
   }
 
   seal(plaintext: Buffer): Buffer {
     const parts: Buffer[] = [];
-    for (let at = 0; at < plaintext.length; at += MAX_PLAINTEXT_BYTES) {
-      const { token } = this.#context.wrap(plaintext.subarray(at, at + MAX_PLAINTEXT_BYTES));
+    for (let at = 0; at < plaintext.length; at += this.#plaintextBytes) {
+      const { token } = this.#context.wrap(plaintext.subarray(at, at + this.#plaintextBytes));
       const length = Buffer.alloc(LENGTH_BYTES);
       length.writeUInt32BE(token.length);
       parts.push(length, token);

@@ -1,5 +1,6 @@
 // MIC and Wrap tokens for the AES types (RFC 4121 §4.2).
 import type { Key } from '../../crypto/key.js';
+import { RandomPool } from '../../crypto/random-pool.js';
 import { KeyUsage } from '../../kerberos/constants.js';
 import { malformed } from '../../errors/negotiate-error.js';
 import { badMic, reflected, type Endpoint, type MessageFormat } from './message-format.js';
@@ -11,6 +12,8 @@ const Flag = Object.freeze({ SENT_BY_ACCEPTOR: 1, SEALED: 2, ACCEPTOR_SUBKEY: 4 
 const EC_OFFSET = 4;
 const RRC_OFFSET = 6;
 const SEQUENCE_OFFSET = 8;
+
+const random = new RandomPool();
 
 interface Keyed {
   readonly header: Buffer;
@@ -99,7 +102,10 @@ export const RFC_4121: MessageFormat = {
 
   wrap(endpoint, sequence, message, confidential) {
     const { header, key, usage } = startToken(endpoint, WRAP_ID, sequence, confidential);
-    if (confidential) return Buffer.concat([header, key.encrypt(usage, Buffer.concat([message, header]))]);
+    if (confidential) {
+      const confounder = random.take(key.type.confounderLength);
+      return Buffer.concat([header, key.encrypt(usage, Buffer.concat([message, header]), confounder)]);
+    }
     const checksum = key.checksum(usage, message, header);
     header.writeUInt16BE(checksum.length, EC_OFFSET);
     return Buffer.concat([header, message, checksum]);
