@@ -35,6 +35,7 @@ const LAYERS = [
   'server/mount',
   'server/node',
   'compat',
+  'pg',
   'testing',
   'cli',
   '../adapters',

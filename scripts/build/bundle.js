@@ -5,7 +5,7 @@ import { build } from 'rolldown';
 import { ENTRY_POINTS, MANIFEST } from './entry-points.js';
 
 /** Folders of src that a server does not need. All other code that entry points share goes into one file. */
-const OUTSIDE_CORE = ['cli', 'client', 'compat', 'testing'];
+const OUTSIDE_CORE = ['cli', 'client', 'compat', 'pg', 'testing'];
 
 /**
  * In an app's ES module bundle, `require` cannot load Node's own modules. So each is loaded by a file of one line.

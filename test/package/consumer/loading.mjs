@@ -13,7 +13,7 @@ const { identity } = await auth.authenticate({
   headers: { authorization: await realm.authorization('alice') },
 });
 const libraries = Object.keys(require.cache).filter((file) =>
-  /undici|asn1js|commander|jsonc-parser|ldapts/.test(file),
+  /undici|asn1js|commander|jsonc-parser|ldapts|pg\.cjs|pg-connection-string/.test(file),
 );
 
 const differences = [];
