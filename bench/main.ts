@@ -5,6 +5,7 @@ import { Bench } from './bench.js';
 import { client, costs, directory, importTime, sessions, users } from './rows/embedded.js';
 import { express, proxies } from './rows/http.js';
 import { manyGroups, newTickets, seenTicket, wrap } from './rows/logins.js';
+import { postgres } from './rows/postgres.js';
 
 const ROWS = {
   new: newTickets,
@@ -16,6 +17,7 @@ const ROWS = {
   users,
   sessions,
   client,
+  pg: postgres,
   import: importTime,
   costs,
   directory,

@@ -23,15 +23,15 @@ export const inGroups = (count) => ({
   ),
 });
 
-/** The median rate of each work, which makes `count` calls. They take 20 turns, of which the first 10 are warm-up. */
-export async function ratesInTurns(works, count) {
+/** The median rate of each work, which makes `count` calls. They take `turns`, after as many to warm up. */
+export async function ratesInTurns(works, count, turns = 10) {
   const runs = Object.entries(works).map(([name, work]) => ({ name, work, rates: [] }));
-  for (let turn = -10; turn < 10; turn++) {
+  for (let turn = -turns; turn < turns; turn++) {
     for (const { work, rates } of runs) {
       const started = performance.now();
       await work(count);
       if (turn >= 0) rates.push((1000 * count) / (performance.now() - started));
     }
   }
-  return Object.fromEntries(runs.map(({ name, rates }) => [name, rates.sort((a, b) => a - b)[5]]));
+  return Object.fromEntries(runs.map(({ name, rates }) => [name, rates.sort((a, b) => a - b)[turns >> 1]]));
 }
