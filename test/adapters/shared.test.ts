@@ -137,7 +137,7 @@ describe.each(APPS)('$name', ({ name, create, connections }) => {
   });
 
   // Passport keeps its own req.user.
-  if (name !== 'Passport')
+  if (!name.startsWith('Passport'))
     it("does not show an outer mount's user behind an inner optional one", async () => {
       const { get, as } = await start(
         {},

@@ -5,6 +5,8 @@ import { Cluster as Cluster5, Redis as Redis5 } from 'ioredis5';
 import { MemoryStore } from 'negotiate-sso';
 import { RedisStore } from 'negotiate-sso/redis';
 import { createClient, createClientPool, createCluster, createSentinel } from 'redis';
+import { createClient as createClient4 } from 'redis4';
+import { createClient as createClient5 } from 'redis5';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { describeWith } from '../support/needs.js';
 import { until } from '../support/processes.js';
@@ -129,6 +131,15 @@ describeWith(REDIS, 'RedisStore', () => {
         const pool = createClientPool({ url: single.url });
         await pool.connect();
         return pool;
+      },
+    ],
+    ['redis 5', () => createClient5({ url: single.url }).connect()],
+    [
+      'redis 4',
+      async () => {
+        const client = createClient4({ url: single.url });
+        await client.connect();
+        return client;
       },
     ],
     ['ioredis 5', () => new Redis5(single.url)],

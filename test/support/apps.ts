@@ -14,6 +14,7 @@ import * as onNode from 'negotiate-sso/node';
 import { NegotiateStrategy } from 'negotiate-sso/passport';
 import * as onWeb from 'negotiate-sso/web';
 import { Passport } from 'passport';
+import { Passport as Passport06 } from 'passport06';
 
 export const ADMINS = 'S-1-5-21-1-2-3-1105';
 export const NO_ENTRY = '<p>Not for you</p>';
@@ -86,12 +87,10 @@ function expressApp(express, guard, identityOf) {
   };
 }
 
-function passportGuard(options) {
-  const passport = new Passport().use(
-    new NegotiateStrategy(options, (identity, done) => done(null, identity)),
-  );
+const passportGuard = (Host) => (options) => {
+  const passport = new Host().use(new NegotiateStrategy(options, (identity, done) => done(null, identity)));
   return passport.authenticate('negotiate', { session: false });
-}
+};
 
 function koaApp(Koa) {
   return ({ mounts, hook, reached }: AppSetup): RequestListener => {
@@ -208,7 +207,12 @@ export const APPS = [
   { name: 'Koa 3', create: koaApp(Koa3), connections: true },
   {
     name: 'Passport',
-    create: expressApp(express5, passportGuard, (req) => req.user),
+    create: expressApp(express5, passportGuard(Passport), (req) => req.user),
+    connections: true,
+  },
+  {
+    name: 'Passport 0.6',
+    create: expressApp(express4, passportGuard(Passport06), (req) => req.user),
     connections: true,
   },
   { name: 'Fastify', create: fastifyApp, connections: true },
