@@ -1,4 +1,4 @@
-/** RFC 4120 §7.5.1, RFC 4121 §2, MS-PAC §2.8.1. */
+/** RFC 4120 §7.5.1, RFC 4121 §2, MS-PAC §2.8.1, MS-SFU §2.2.2. */
 export const KeyUsage = Object.freeze({
   ENCRYPTED_TIMESTAMP: 1,
   TICKET: 2,
@@ -15,6 +15,8 @@ export const KeyUsage = Object.freeze({
   ACCEPTOR_SIGN: 23,
   INITIATOR_SEAL: 24,
   INITIATOR_SIGN: 25,
+  S4U_USER_REQUEST: 26,
+  S4U_USER_REPLY: 27,
 });
 
 /** Application tag numbers (RFC 4120 §5.10). */
@@ -80,12 +82,15 @@ export const AuthorizationDataType = Object.freeze({
   TARGET_PRINCIPAL: 144,
 });
 
-/** RFC 4120 §7.5.2, MS-SFU §2.2. */
+/** RFC 4120 §7.5.2, RFC 6113, RFC 9588, MS-SFU §2.2. */
 export const PaDataType = Object.freeze({
   TGS_REQ: 1,
   ENC_TIMESTAMP: 2,
   ETYPE_INFO2: 19,
   FOR_USER: 129,
+  S4U_X509_USER: 130,
+  FX_FAST: 136,
+  SPAKE: 151,
   PAC_OPTIONS: 167,
 });
 

@@ -98,6 +98,11 @@ export function samePrincipal(a: Principal, b: Principal): boolean {
   return a.realm === b.realm && sameComponents(a, b);
 }
 
+/** As Active Directory compares realms. */
+export function sameRealmIgnoringCase(a: string | undefined, b: string): boolean {
+  return a?.toUpperCase() === b.toUpperCase();
+}
+
 /** Each name once, in the order in which they first appear. */
 export function distinctPrincipals(principals: readonly Principal[]): Principal[] {
   return [...new Map(principals.map((principal) => [formatPrincipal(principal), principal])).values()];

@@ -144,7 +144,10 @@ function checkUser(result: AuthResult, { client }: EncTicketPart, time: Check): 
     if (result.outcome !== 'rejected') return pass(id, `${owner} The sign-in would take another request.`);
     const isAboutTime =
       time.status === 'fail' && hasCode(result.error, 'TICKET_EXPIRED', 'TICKET_NOT_YET_VALID');
-    return isAboutTime ? pass(id, owner) : { ...failWith(id, result.error, COPY_AGAIN), details: [owner] };
+    const caveat = hasCode(result.error, 'TRANSIT_NOT_ALLOWED')
+      ? ["This check reads [capaths], but cannot see the server's options. If it has that line, it accepts the ticket."]
+      : [];
+    return isAboutTime ? pass(id, owner) : { ...failWith(id, result.error, COPY_AGAIN), details: [owner, ...caveat] };
   }
   const { name, windows } = result.identity;
   const verdict = time.status === 'pass' ? 'would sign in' : "would sign in, except for the token's time";

@@ -18,6 +18,7 @@ import {
   grantedRealm,
   quotePrincipal,
   samePrincipal,
+  sameRealmIgnoringCase,
   ticketGrantingService,
   type Principal,
 } from '../principal.js';
@@ -67,7 +68,8 @@ async function probe(
   for (let hops = 0; hops < exchange.MAX_REFERRALS && isEnterprise(client); hops++) {
     const { answer } = attempt;
     if (!('code' in answer) || answer.code !== ProtocolError.WRONG_REALM || !answer.clientRealm) break;
-    attempt = await ask(environment, { ...client, realm: answer.clientRealm }, enctypes);
+    const realm = exchange.configuredSpelling(environment.kdc, answer.clientRealm) ?? answer.clientRealm.toUpperCase();
+    attempt = await ask(environment, { ...client, realm }, enctypes);
   }
   const { answer } = attempt;
   if ('code' in answer && answer.code !== ProtocolError.PREAUTH_REQUIRED)
@@ -78,24 +80,44 @@ async function probe(
 function refusal({ now }: exchange.ClientEnvironment, client: Principal, error: KrbError): NegotiateError {
   // KDCs that predate PREAUTH_FAILED use this code for a wrong password.
   if (error.code === ProtocolError.BAD_INTEGRITY) return wrongPassword(client);
-  return explainKdcError(error, { client, server: ticketGrantingService(client.realm) }, now());
+  return explainKdcError(error, { client, server: ticketGrantingService(client.realm), isInitial: true }, now());
+}
+
+/** Callers answer UNKNOWN_PRINCIPAL with another spelling of the name, which must not follow a proof. */
+function refusalOfProof(environment: exchange.ClientEnvironment, client: Principal, error: KrbError): NegotiateError {
+  if (error.code !== ProtocolError.C_PRINCIPAL_UNKNOWN) return refusal(environment, client, error);
+  return new NegotiateError(
+    'KDC_REFUSED',
+    `A KDC asked for the password of ${quotePrincipal(client)}, and then did not know that name. The account may be new, or just deleted.`,
+  );
+}
+
+function padataIn(answer: KdcReply | KrbError): readonly TypedValue[] {
+  if (!('code' in answer)) return answer.padata;
+  return exchange.parseFromKdc(() => (answer.data ? decodeMethodData(answer.data) : []));
 }
 
 function recipesIn(answer: KdcReply | KrbError): KeyRecipe[] {
-  return exchange.parseFromKdc(() => {
-    const padata = 'code' in answer ? (answer.data ? decodeMethodData(answer.data) : []) : answer.padata;
-    const info = findPaData(padata, PaDataType.ETYPE_INFO2);
-    return info === undefined ? [] : decodeEtypeInfo2(info);
-  });
+  const info = findPaData(padataIn(answer), PaDataType.ETYPE_INFO2);
+  return info === undefined ? [] : exchange.parseFromKdc(() => decodeEtypeInfo2(info));
 }
 
-/** Asks how the KDC derives the client's keys. It sends no password, so it cannot count as a wrong one. */
+/** Asks which realm has the client, and how it derives its keys. It sends no password, so it cannot count as a wrong one. */
+export async function findClient(
+  environment: exchange.ClientEnvironment,
+  name: Principal,
+  enctypes: readonly number[],
+): Promise<{ realm: string; recipes: KeyRecipe[] }> {
+  const { client, answer } = await probe(environment, name, enctypes);
+  return { realm: client.realm, recipes: recipesIn(answer) };
+}
+
 export async function askForKeyRecipes(
   environment: exchange.ClientEnvironment,
   client: Principal,
   enctypes: readonly number[],
 ): Promise<KeyRecipe[]> {
-  return recipesIn((await probe(environment, client, enctypes)).answer);
+  return (await findClient(environment, client, enctypes)).recipes;
 }
 
 function chooseRecipe(
@@ -110,7 +132,19 @@ function chooseRecipe(
     requireEncryptionType(offered[0].enctype, allowRc4, `The key of ${quotePrincipal(client)}`);
   throw new NegotiateError(
     'KDC_REFUSED',
-    `The KDC offers ${quotePrincipal(client)} no way to sign in with this password or key. Smart cards, one-time codes and FAST are not supported.`,
+    `The KDC offers ${quotePrincipal(client)} no way to sign in with this password or key. Smart cards, one-time codes, SPAKE and FAST are not supported.`,
+  );
+}
+
+/** A KDC that has turned encrypted timestamps off would answer one as if the password were wrong. */
+function checkTakesTimestamp(answer: KrbError, client: Principal): void {
+  const offers = (type: number): boolean => findPaData(padataIn(answer), type) !== undefined;
+  if (offers(PaDataType.ENC_TIMESTAMP)) return;
+  const method = offers(PaDataType.SPAKE) ? 'SPAKE' : offers(PaDataType.FX_FAST) && 'FAST (Kerberos armoring)';
+  if (method === false) return;
+  throw new NegotiateError(
+    'KDC_REFUSED',
+    `The KDC lets ${quotePrincipal(client)} sign in only with ${method}, which is not supported. The password or key was not checked. Allow encrypted timestamps, or use a ticket from kinit.`,
   );
 }
 
@@ -121,7 +155,9 @@ function checkNames(requested: Principal, granted: HeldTicket): void {
       `it is for ${quotePrincipal(granted.client)}, not ${quotePrincipal(requested)}. Realm names are case-sensitive`,
     );
   }
-  if (granted.server.realm !== requested.realm || grantedRealm(granted.server) !== requested.realm) {
+  const isAsked = (realm: string | undefined): boolean =>
+    isEnterprise(requested) ? sameRealmIgnoringCase(realm, requested.realm) : realm === requested.realm;
+  if (![granted.server.realm, grantedRealm(granted.server)].every(isAsked)) {
     throw exchange.badReply(
       `it holds a ticket for ${quotePrincipal(granted.server)}, not a ticket-granting ticket`,
     );
@@ -146,12 +182,14 @@ export async function getInitialTicket(
     if ('code' in attempt.answer) {
       // As MIT does. The error's time is not authenticated, so it is used only for this proof's timestamp.
       const { now } = new KdcClock(environment).setTo(attempt.answer.serverTime);
-      key = await secret.keyFor(chooseRecipe(recipesIn(attempt.answer), secret, client, allowRc4), client);
+      const recipe = chooseRecipe(recipesIn(attempt.answer), secret, client, allowRc4);
+      checkTakesTimestamp(attempt.answer, client);
+      key = await secret.keyFor(recipe, client);
       const proof = encryptedTimestamp(key, exchange.timestampAt(now()));
       attempt = await ask({ ...environment, now }, client, enctypes, proof);
     }
     const { answer, nonce } = attempt;
-    if ('code' in answer) throw refusal(environment, client, answer);
+    if ('code' in answer) throw refusalOfProof(environment, client, answer);
 
     const { enctype } = answer.encrypted;
     if (key?.enctype !== enctype) {

@@ -3,13 +3,14 @@ import { randomInt } from 'node:crypto';
 import { Key } from '../../crypto/key.js';
 import { NegotiateError, hasCode, parseAs } from '../../errors/negotiate-error.js';
 import type { Clock } from '../../util/options.js';
-import type { Krb5Config } from '../config/krb5-config.js';
+import { configOrEmpty, type Krb5Config } from '../config/krb5-config.js';
 import { MessageType, ProtocolError, protocolErrorName } from '../constants.js';
 import type { HeldTicket } from '../held-ticket.js';
 import { isMessage, type Timestamp } from '../messages/common.js';
 import { decodeEncKdcReplyPart, decodeKdcReply, type KdcReply } from '../messages/kdc.js';
 import { decodeKrbError, type KrbError } from '../messages/krb-error.js';
 import { decodeTicket } from '../messages/ticket.js';
+import { sameRealmIgnoringCase } from '../principal.js';
 
 /** Why a reply is not a final answer, so that the next KDC is asked. */
 export interface Objection {
@@ -54,6 +55,12 @@ export function newNonce(): number {
 export function timestampAt(now: number): Timestamp {
   const milliseconds = Math.floor(now) % 1000;
   return { time: Math.floor(now) - milliseconds, microseconds: milliseconds * 1000 + randomInt(1000) };
+}
+
+/** How krb5.conf spells the realm of a referral. Active Directory may give its DNS name, in lower case. */
+export function configuredSpelling(kdc: KdcLink, realm: string): string | undefined {
+  const { realms } = configOrEmpty(() => kdc.config);
+  return realms.includes(realm) ? realm : realms.find((name) => sameRealmIgnoringCase(name, realm));
 }
 
 export function badReply(problem: string): NegotiateError {

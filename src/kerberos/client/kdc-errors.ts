@@ -3,14 +3,9 @@ import { NegotiateError } from '../../errors/negotiate-error.js';
 import { clip, durationText } from '../../util/text.js';
 import { ProtocolError, protocolErrorName } from '../constants.js';
 import type { KrbError } from '../messages/krb-error.js';
+import { STATUS_ACCOUNT_EXPIRED, namesAnotherRule, windowsReason, windowsStatus } from '../messages/windows-status.js';
 import { grantedRealm, quotePrincipal, type Principal } from '../principal.js';
 import { spellingHints } from '../spellings.js';
-
-/**
- * NTSTATUS 0xC0000193, little-endian. Active Directory uses one Kerberos error for locked and expired accounts, and
- * adds this for an expired one.
- */
-const STATUS_ACCOUNT_EXPIRED = Buffer.from([0x93, 0x01, 0x00, 0xc0]);
 
 /** A proof was sent and no answer came back, so a KDC may have counted a bad password. */
 export class UnansweredRequest extends NegotiateError {
@@ -27,6 +22,24 @@ export function mayHaveCounted(error: unknown): boolean {
   return (
     error instanceof WrongProof || error instanceof UnansweredRequest || !(error instanceof NegotiateError)
   );
+}
+
+class UnknownClient extends NegotiateError {
+  readonly #realm: string;
+
+  constructor(client: Principal, message: string) {
+    super('UNKNOWN_PRINCIPAL', message);
+    this.#realm = client.realm;
+  }
+
+  get realm(): string {
+    return this.#realm;
+  }
+}
+
+/** Whether that realm itself knows no such client, and did not refer the name to another. */
+export function isUnknownIn(realm: string, error: unknown): boolean {
+  return error instanceof UnknownClient && error.realm === realm;
 }
 
 /** A refusal that the client may be able to recover from. */
@@ -65,45 +78,55 @@ export function isClockRefusal(error: unknown): error is MendableRefusal {
   return error instanceof MendableRefusal && error.answer.code === ProtocolError.SKEW;
 }
 
+/** KDCs give POLICY for many rules. These are the ones that other clients can meet, and we cannot. */
+function policyAdvice(error: KrbError, isInitial: boolean): string {
+  if (error.text === 'HIGHER_AUTHENTICATION_REQUIRED')
+    return ' It requires a stronger sign-in (require_auth), such as SPAKE or FAST, which are not supported. A ticket from kinit may work.';
+  return isInitial && !namesAnotherRule(error)
+    ? ' Most likely the domain or an authentication policy requires FAST (Kerberos armoring), which is not supported. Single sign-on still works for that account.'
+    : '';
+}
+
 /** What a KDC's refusal means for the request that caused it. */
 export function explainKdcError(
   error: KrbError,
-  request: { client: Principal; server: Principal },
+  request: { client: Principal; server: Principal; isInitial?: boolean },
   now: number,
 ): NegotiateError {
   const client = quotePrincipal(request.client);
   const server = quotePrincipal(request.server);
+  const reason = windowsReason(error);
   const expired = (): NegotiateError =>
     new NegotiateError(
       'ACCOUNT_EXPIRED',
-      `The account ${client} has expired. An administrator must extend it.`,
+      `The account ${client} has expired. An administrator must extend it.${reason}`,
     );
 
   switch (error.code) {
     case ProtocolError.PREAUTH_FAILED:
       return wrongPassword(request.client);
     case ProtocolError.C_PRINCIPAL_UNKNOWN:
-      return new NegotiateError(
-        'UNKNOWN_PRINCIPAL',
-        `The KDC does not know the principal ${client}. On Active Directory a service signs in under its account name, not its SPN.${spellingHints(request.client)}`,
+      return new UnknownClient(
+        request.client,
+        `The KDC does not know the principal ${client}. On Active Directory a service signs in under its account name, not its SPN.${spellingHints(request.client)}${reason}`,
       );
     case ProtocolError.S_PRINCIPAL_UNKNOWN:
       return new NegotiateError(
         'UNKNOWN_SERVICE',
-        `The KDC does not know the service ${server}. Register that SPN on exactly one account, or use the host name that is registered.`,
+        `The KDC does not know the service ${server}. Register that SPN on exactly one account, or use the host name that is registered.${reason}`,
       );
     case ProtocolError.NAME_EXP:
       return expired();
     case ProtocolError.CLIENT_REVOKED:
-      if (error.data?.includes(STATUS_ACCOUNT_EXPIRED)) return expired();
+      if (windowsStatus(error) === STATUS_ACCOUNT_EXPIRED) return expired();
       return new NegotiateError(
         'ACCOUNT_LOCKED',
-        `The account ${client} is locked or disabled. An administrator must unlock it.`,
+        reason ? `The account ${client} may not sign in.${reason}` : `The account ${client} is locked or disabled. An administrator must unlock it.`,
       );
     case ProtocolError.KEY_EXPIRED:
       return new NegotiateError(
         'PASSWORD_EXPIRED',
-        `The password of ${client} has expired, and must be changed first.`,
+        `The password of ${client} has expired, and must be changed first.${reason}`,
       );
     case ProtocolError.SKEW:
       return new MendableRefusal(
@@ -126,7 +149,7 @@ export function explainKdcError(
       return new NegotiateError(
         'KDC_REFUSED',
         `The KDC has no encryption type in common with us for ${client} or ${server}. Enable AES on both accounts ` +
-          '(msDS-SupportedEncryptionTypes, then reset the password), or set allowRc4.',
+          `(msDS-SupportedEncryptionTypes, then reset the password), or set allowRc4. A member of Protected Users can use only AES.${reason}`,
       );
     default: {
       const text = error.text === undefined ? '' : `: "${clip(error.text)}"`;
@@ -135,9 +158,10 @@ export function explainKdcError(
         ? ' If it no longer accepts the ticket that the user holds, the user must sign in again (kinit).'
         : '';
       const hints = error.code === ProtocolError.WRONG_REALM ? spellingHints(request.client) : '';
+      const policy = error.code === ProtocolError.POLICY ? policyAdvice(error, request.isInitial ?? false) : '';
       return new MendableRefusal(
         'KDC_REFUSED',
-        `The KDC refused ${client} a ticket for ${server} (${protocolErrorName(error.code)}${text}).${advice}${hints}`,
+        `The KDC refused ${client} a ticket for ${server} (${protocolErrorName(error.code)}${text}).${reason}${policy}${advice}${hints}`,
         error,
       );
     }

@@ -7,6 +7,8 @@ import { isAmong, type NamedRealms } from './realms.js';
 
 export interface TypedName {
   readonly principal: Principal;
+  /** The text as a user principal name, for each realm to ask before `principal` is tried. */
+  readonly upns?: readonly Principal[];
   /** The text had to be trimmed, or its domain is not known to be the principal's realm. */
   readonly isGuess: boolean;
   /** Whether a sign-in is that of the person named. The KDC may have read a domain or a UPN in its own way. */
@@ -72,13 +74,22 @@ export function parseUserName(
     suffix === undefined
       ? homeRealm
       : (suffixes.find((name) => name === suffix) ?? suffixes.find((name) => same(name, suffix)));
-  if (realm !== undefined) return { principal: parsePrincipal(account, realm), isGuess, fits: () => true };
+  // A user principal name is looked up by the KDC (RFC 6806 §5).
+  const upnIn = (asked: string): Principal => ({ nameType: PrincipalType.ENTERPRISE, components: [text], realm: asked });
+  const hasUpn = ({ name, realm: found, windows }: Identity): boolean =>
+    [windows?.upn, name, windows && `${windows.accountName}@${found}`].some((upn) => same(upn, text));
+  if (realm === undefined) return { principal: upnIn(nearest), isGuess, fits: hasUpn };
 
-  // Any other suffix makes a user principal name, which the KDC looks up (RFC 6806 §5).
+  const principal = parsePrincipal(account, realm);
+  if (suffix === undefined || !realms.includes(realm) || principal.components.length > 1)
+    return { principal, isGuess, fits: () => true };
+  // Users all over a forest have the root's suffix. The root prefers an account of its own that has the bare name
+  // (MS-KILE §3.3.5.6.1), so a service in a domain below it asks at home first, as Windows does.
+  const asked = nearest.endsWith(`.${realm}`) ? [nearest, realm] : [realm];
   return {
-    principal: { nameType: PrincipalType.ENTERPRISE, components: [text], realm: nearest },
+    principal,
+    upns: asked.map(upnIn),
     isGuess,
-    fits: ({ name, realm: found, windows }) =>
-      [windows?.upn, name, windows && `${windows.accountName}@${found}`].some((upn) => same(upn, text)),
+    fits: (identity) => same(identity.realm, realm) || hasUpn(identity),
   };
 }

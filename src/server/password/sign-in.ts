@@ -3,8 +3,9 @@ import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import type { Established } from '../../gss/core/mechanism.js';
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import { kerberosMechanism } from '../../gss/krb5/mechanism.js';
-import { askForKeyRecipes } from '../../kerberos/client/as-exchange.js';
+import { findClient } from '../../kerberos/client/as-exchange.js';
 import type { ClientEnvironment } from '../../kerberos/client/exchange.js';
+import { isUnknownIn } from '../../kerberos/client/kdc-errors.js';
 import type { KdcNetwork } from '../../kerberos/client/kdc-network.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
 import { clientFromPassword } from '../../kerberos/client/sign-in.js';
@@ -28,16 +29,22 @@ export interface PasswordSettings {
   readonly limit: PasswordLimit | undefined;
 }
 
+/** One reading of a typed name. */
+interface Candidate {
+  readonly typed: TypedName;
+  /** What the KDC is asked for. */
+  readonly principal: Principal;
+  readonly environment: ClientEnvironment;
+}
+
 /**
  * Asks the KDC which account a name means, without sending a password. The answer is the salt of the account's key,
  * which is the same for `alice`, `ALICE`, an alias and a user principal name. An invented name throws.
  */
-async function identifyAccount(
-  environment: ClientEnvironment,
-  name: Principal,
-): Promise<{ id: string; label: string }> {
+async function identifyAccount({ typed, principal, environment }: Candidate): Promise<{ id: string; label: string }> {
   const enctypes = allowedEncryptionTypes(environment.allowRc4).map(({ id }) => id);
-  const recipes = await askForKeyRecipes(environment, name, enctypes);
+  const { realm, recipes } = await findClient(environment, principal, enctypes);
+  const name = { ...typed.principal, realm };
   const salt = recipes.find((recipe) => (recipe.salt?.length ?? 0) > 0)?.salt;
   // RC4 keys have no salt. Active Directory ignores accents and letter case in names.
   const folded = formatPrincipal(name).normalize('NFKD').replace(/\p{M}/gu, '').toUpperCase();
@@ -91,28 +98,36 @@ export function realmsOf({ acceptor, kdc, realms = [] }: PasswordSettings): Name
   return namedRealms([...realms, ...ownServices(acceptor.keys.usable).map(({ realm }) => realm)], kdc);
 }
 
-/** Runs `use` on the account that a typed name means. */
+/** Runs `use` on the account that a typed name means. It runs again only if the name was unknown, so no password was sent. */
 function withTypedName<T>(
   settings: PasswordSettings,
   user: string,
-  use: (name: TypedName, environment: ClientEnvironment) => Promise<T>,
+  use: (candidate: Candidate) => Promise<T>,
 ): Promise<T> {
   const { acceptor, kdc, realms: allowed } = settings;
   const [{ realm }] = ownServices(acceptor.keys.usable);
   const { realms, shortNames } = realmsOf(settings);
   const environment = acceptor.clientEnvironment(keptTo(allowed, kdc));
   checkNameText(user);
-  return tryEachSpelling(user, (spelling) =>
-    use(parseUserName(spelling, realm, realms, { allowed, shortNames }), environment),
-  );
+  return tryEachSpelling(user, async (spelling) => {
+    const typed = parseUserName(spelling, realm, realms, { allowed, shortNames });
+    for (const principal of typed.upns ?? []) {
+      try {
+        return await use({ typed, principal, environment });
+      } catch (error) {
+        // MIT's KDC knows no user principal names.
+        if (!isUnknownIn(principal.realm, error)) throw error;
+      }
+    }
+    return use({ typed, principal: typed.principal, environment });
+  });
 }
 
 export async function resetLimit(settings: PasswordSettings, user: unknown): Promise<void> {
   const { limit } = settings;
   if (limit === undefined) throw new TypeError('resetPasswordLimit needs the passwordLimit option.');
   if (typeof user !== 'string') throw new TypeError('resetPasswordLimit needs the name of a user.');
-  await withTypedName(settings, user, async ({ principal }, environment) =>
-    limit.reset(await identifyAccount(environment, principal)),
+  await withTypedName(settings, user, async (candidate) => limit.reset(await identifyAccount(candidate)),
   );
 }
 
@@ -123,9 +138,10 @@ export async function signInWithPassword(
 ): Promise<VerifiedUser> {
   const { acceptor, keepDelegation, limit } = settings;
   const services = ownServices(acceptor.keys.usable);
-  const { name, client } = await withTypedName(settings, user, async (typed, environment) => {
-    const check = (): Promise<KerberosClient> => clientFromPassword(environment, typed.principal, password);
-    const checked = limit ? limit.run(await identifyAccount(environment, typed.principal), check) : check();
+  const { name, client } = await withTypedName(settings, user, async (candidate) => {
+    const { typed, principal, environment } = candidate;
+    const check = (): Promise<KerberosClient> => clientFromPassword(environment, principal, password);
+    const checked = limit ? limit.run(await identifyAccount(candidate), check) : check();
     return { name: typed, client: await checked };
   });
   try {

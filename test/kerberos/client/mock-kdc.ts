@@ -31,11 +31,12 @@ export const SALT = Buffer.from('a salt of the KDC’s own');
 export const keyFromPassword = async (iterations: number) =>
   new Key(AES256_SHA1, await AES256_SHA1.stringToKey(Buffer.from(PASSWORD), SALT, iterations));
 export const ALICE_KEY = await keyFromPassword(4096);
-const SESSION_KEY = Key.random(AES256_SHA1);
+export const SESSION_KEY = Key.random(AES256_SHA1);
 export const ALICE_KEYTAB = keytabOf({ name: ALICE, key: ALICE_KEY });
 
 export interface Request extends messages.KdcRequestBody {
   kind: 'probe' | 'proof' | 'tgs';
+  padata: messages.KdcRequest['padata'];
 }
 export interface Bend extends Partial<messages.EncKdcReplyPart> {
   client?: messages.KdcReply['client'];
@@ -45,6 +46,9 @@ export interface Bend extends Partial<messages.EncKdcReplyPart> {
   recipe?: Partial<KeyRecipe>;
   error?: number;
   errorData?: Buffer;
+  /** The realm that an error refers the client to. */
+  clientRealm?: string;
+  padata?: messages.KdcReply['padata'];
   /** The time that an error states. */
   serverTime?: number;
 }
@@ -80,6 +84,7 @@ function answer(request: Request, bend: Bend, time: number) {
     return encodeKrbError({
       code,
       server,
+      clientRealm: bend.clientRealm,
       serverTime: bend.serverTime ?? time,
       data: bend.errorData ?? hint,
     });
@@ -93,7 +98,7 @@ function answer(request: Request, bend: Bend, time: number) {
   });
   return messages.encodeKdcReply({
     type: kind === 'tgs' ? MessageType.TGS_REP : MessageType.AS_REP,
-    padata: [],
+    padata: bend.padata ?? [],
     client: bend.client ?? parsePrincipal(ALICE),
     ticket: forgeTicket({ kvno: bend.kvno }).ticket,
     encrypted:
@@ -110,7 +115,7 @@ export async function mockKdc(bend: (request: Request) => Bend | 'hang up' | 'ga
     const { type, padata, body } = messages.decodeKdcRequest(bytes);
     const proved = findPaData(padata, PaDataType.ENC_TIMESTAMP) !== undefined;
     const kind = type === MessageType.TGS_REQ ? 'tgs' : proved ? 'proof' : 'probe';
-    const request: Request = { ...messages.decodeKdcRequestBody(body), kind };
+    const request: Request = { ...messages.decodeKdcRequestBody(body), kind, padata };
     requests.push(request);
     const bent = bend(request);
     if (bent === 'hang up') socket.destroy();

@@ -76,7 +76,9 @@ describe('blocks that are other names for a realm', () => {
     const [eu, lab] = [await refusingKdc(), await refusingKdc()];
     const kdcs = { 'CORP.TEST': kdc, SALES: eu.address, 'EU.TEST': eu.address, LAB: lab.address };
     await codeOf(() => signIn({ krb5Config: configWith(kdcs), ...options }, user));
-    expect([...eu.requests, ...lab.requests].map(({ server }) => server.realm)).toEqual([expected]);
+    // A realm's own suffix is asked for as a user principal name, and then as a plain name.
+    const asked = user === 'bob@eu.test' ? [expected, expected] : [expected];
+    expect([...eu.requests, ...lab.requests].map(({ server }) => server.realm)).toEqual(asked);
   });
 });
 

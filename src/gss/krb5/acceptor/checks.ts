@@ -48,6 +48,8 @@ export interface TransitPolicy {
   readonly realmsBetween: (from: string, to: string) => readonly string[] | undefined;
 }
 
+const MAX_REALMS_SUGGESTED = 10;
+
 /** RFC 4120 §2.7. Active Directory never sets the flag, so the path is checked here. */
 export function checkTransited(
   { flags, transited, client }: EncTicketPart,
@@ -59,14 +61,17 @@ export function checkTransited(
   const path = between
     ? [client.realm, ...between, serviceRealm]
     : hierarchicalPath(client.realm, serviceRealm);
-  const stranger = transitedRealms(transited, client.realm, serviceRealm).find(
+  const strangers = transitedRealms(transited, client.realm, serviceRealm).filter(
     (realm) => !path.includes(realm) && !transitRealms.includes(realm),
   );
+  const [stranger] = strangers;
   if (stranger !== undefined) {
+    const wanted = [...transitRealms, ...[...new Set(strangers)].slice(0, MAX_REALMS_SUGGESTED)];
+    const line = `transitRealms: [${wanted.map((realm) => `'${clip(realm).replace(/['\\]/g, '\\$&')}'`).join(', ')}]`;
     throw new NegotiateError(
       'TRANSIT_NOT_ALLOWED',
       `The ticket of ${quotePrincipal(client)} passed through the realm ${clip(stranger)}, which is not on the ${between ? '[capaths]' : 'hierarchical'} path to ` +
-        `${serviceRealm}. If that realm may vouch for users of other realms, add it to the transitRealms option, or to [capaths] in krb5.conf.`,
+        `${serviceRealm}. If the realms on its way may vouch for users of other realms, as the domains of one forest do, add them to [capaths] in krb5.conf, or set this option: ${line}`,
     );
   }
 }

@@ -31,6 +31,14 @@ it('adds transitRealms to the path in the default krb5.conf', async () => {
   expect(await verdict(from('FAR.ORG', 'HUB.EXAMPLE,MORE.EXAMPLE'))).toBe('authenticated');
 });
 
+it('gives the line that lets in another tree of the forest, with the realms that are set already', async () => {
+  const token = () => from('EU.TREE.EXAMPLE', 'TREE.EXAMPLE,ROOT.ORG,HUB.ORG');
+  const { error } = await gate({ transitRealms: 'OLD.ORG' }).send(token());
+  expect(error.message).toMatch(/ transitRealms: \['OLD.ORG', 'ROOT.ORG', 'HUB.ORG'\]$/);
+  const transitRealms = ['OLD.ORG', 'ROOT.ORG', 'HUB.ORG'];
+  expect(await gate({ transitRealms }).verdict(token())).toBe('authenticated');
+});
+
 it.each([broken, folder.file('absent')])(
   'goes by the hierarchy without a usable krb5.conf (%#)',
   async (path) => {
