@@ -132,6 +132,14 @@ describe('doctor on a token', () => {
     expect(result.status).toBe(verdict === 'fail' ? 1 : 0);
   });
 
+  it('gives the line that trusts the path from another tree', async () => {
+    const transited = { type: 1, value: Buffer.from('ROOT.ORG') };
+    expect((await check(forge({ client: 'bob@TREE.EXAMPLE', transited })))['token-user']).toMatchObject({
+      code: 'TRANSIT_NOT_ALLOWED',
+      fix: expect.stringMatching(/transitRealms: \['ROOT.ORG'\]$/),
+    });
+  });
+
   it("lets no token's age hide another fault", async () => {
     const token = forge({}, { client: { nameType: 1, components: ['bob'], realm: 'CORP.TEST' } });
     expect(await check(token, { now: NOW + HOUR })).toMatchObject({

@@ -82,7 +82,8 @@ describeWith(HEIMDAL, "Heimdal's KDC and client", () => {
     await heimdal.admin('modify', '--attributes=+disallow-all-tix', 'disabled');
     await heimdal.admin('modify', '--expiration-time=2001-01-01', 'expired');
     const auth = authenticator();
-    expect((await auth.verifyPassword('alice', PASSWORD)).name).toBe(ALICE);
+    for (const user of ['alice', ALICE, 'alice@h5l.test'])
+      expect((await auth.verifyPassword(user, PASSWORD)).name).toBe(ALICE);
     const attempts = [
       ['alice', 'wrong'],
       ['nobody', PASSWORD],

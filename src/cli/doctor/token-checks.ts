@@ -145,9 +145,13 @@ function checkUser(result: AuthResult, { client }: EncTicketPart, time: Check): 
     const isAboutTime =
       time.status === 'fail' && hasCode(result.error, 'TICKET_EXPIRED', 'TICKET_NOT_YET_VALID');
     const caveat = hasCode(result.error, 'TRANSIT_NOT_ALLOWED')
-      ? ["This check reads [capaths], but cannot see the server's options. If it has that line, it accepts the ticket."]
+      ? [
+          "This check reads [capaths], but cannot see the server's options. If it has that line, it accepts the ticket.",
+        ]
       : [];
-    return isAboutTime ? pass(id, owner) : { ...failWith(id, result.error, COPY_AGAIN), details: [owner, ...caveat] };
+    return isAboutTime
+      ? pass(id, owner)
+      : { ...failWith(id, result.error, COPY_AGAIN), details: [owner, ...caveat] };
   }
   const { name, windows } = result.identity;
   const verdict = time.status === 'pass' ? 'would sign in' : "would sign in, except for the token's time";

@@ -68,7 +68,8 @@ async function probe(
   for (let hops = 0; hops < exchange.MAX_REFERRALS && isEnterprise(client); hops++) {
     const { answer } = attempt;
     if (!('code' in answer) || answer.code !== ProtocolError.WRONG_REALM || !answer.clientRealm) break;
-    const realm = exchange.configuredSpelling(environment.kdc, answer.clientRealm) ?? answer.clientRealm.toUpperCase();
+    const realm =
+      exchange.configuredSpelling(environment.kdc, answer.clientRealm) ?? answer.clientRealm.toUpperCase();
     attempt = await ask(environment, { ...client, realm }, enctypes);
   }
   const { answer } = attempt;
@@ -80,11 +81,19 @@ async function probe(
 function refusal({ now }: exchange.ClientEnvironment, client: Principal, error: KrbError): NegotiateError {
   // KDCs that predate PREAUTH_FAILED use this code for a wrong password.
   if (error.code === ProtocolError.BAD_INTEGRITY) return wrongPassword(client);
-  return explainKdcError(error, { client, server: ticketGrantingService(client.realm), isInitial: true }, now());
+  return explainKdcError(
+    error,
+    { client, server: ticketGrantingService(client.realm), isInitial: true },
+    now(),
+  );
 }
 
 /** Callers answer UNKNOWN_PRINCIPAL with another spelling of the name, which must not follow a proof. */
-function refusalOfProof(environment: exchange.ClientEnvironment, client: Principal, error: KrbError): NegotiateError {
+function refusalOfProof(
+  environment: exchange.ClientEnvironment,
+  client: Principal,
+  error: KrbError,
+): NegotiateError {
   if (error.code !== ProtocolError.C_PRINCIPAL_UNKNOWN) return refusal(environment, client, error);
   return new NegotiateError(
     'KDC_REFUSED',
@@ -140,7 +149,9 @@ function chooseRecipe(
 function checkTakesTimestamp(answer: KrbError, client: Principal): void {
   const offers = (type: number): boolean => findPaData(padataIn(answer), type) !== undefined;
   if (offers(PaDataType.ENC_TIMESTAMP)) return;
-  const method = offers(PaDataType.SPAKE) ? 'SPAKE' : offers(PaDataType.FX_FAST) && 'FAST (Kerberos armoring)';
+  const method = offers(PaDataType.SPAKE)
+    ? 'SPAKE'
+    : offers(PaDataType.FX_FAST) && 'FAST (Kerberos armoring)';
   if (method === false) return;
   throw new NegotiateError(
     'KDC_REFUSED',

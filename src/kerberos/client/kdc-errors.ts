@@ -3,7 +3,12 @@ import { NegotiateError } from '../../errors/negotiate-error.js';
 import { clip, durationText } from '../../util/text.js';
 import { ProtocolError, protocolErrorName } from '../constants.js';
 import type { KrbError } from '../messages/krb-error.js';
-import { STATUS_ACCOUNT_EXPIRED, namesAnotherRule, windowsReason, windowsStatus } from '../messages/windows-status.js';
+import {
+  STATUS_ACCOUNT_EXPIRED,
+  namesAnotherRule,
+  windowsReason,
+  windowsStatus,
+} from '../messages/windows-status.js';
 import { grantedRealm, quotePrincipal, type Principal } from '../principal.js';
 import { spellingHints } from '../spellings.js';
 
@@ -121,7 +126,9 @@ export function explainKdcError(
       if (windowsStatus(error) === STATUS_ACCOUNT_EXPIRED) return expired();
       return new NegotiateError(
         'ACCOUNT_LOCKED',
-        reason ? `The account ${client} may not sign in.${reason}` : `The account ${client} is locked or disabled. An administrator must unlock it.`,
+        reason
+          ? `The account ${client} may not sign in.${reason}`
+          : `The account ${client} is locked or disabled. An administrator must unlock it.`,
       );
     case ProtocolError.KEY_EXPIRED:
       return new NegotiateError(
@@ -158,7 +165,8 @@ export function explainKdcError(
         ? ' If it no longer accepts the ticket that the user holds, the user must sign in again (kinit).'
         : '';
       const hints = error.code === ProtocolError.WRONG_REALM ? spellingHints(request.client) : '';
-      const policy = error.code === ProtocolError.POLICY ? policyAdvice(error, request.isInitial ?? false) : '';
+      const policy =
+        error.code === ProtocolError.POLICY ? policyAdvice(error, request.isInitial ?? false) : '';
       return new MendableRefusal(
         'KDC_REFUSED',
         `The KDC refused ${client} a ticket for ${server} (${protocolErrorName(error.code)}${text}).${reason}${policy}${advice}${hints}`,

@@ -89,7 +89,9 @@ function signsClient({ padata, client }: KdcReply, nonce: number, { key }: HeldT
   const user = exchange.parseFromKdc(() => signedS4uUser(bytes, nonce, key));
   if (user === undefined) throw exchange.badReply('its PA-S4U-X509-USER is not signed for this request');
   if (!samePrincipal(user, client))
-    throw exchange.badReply(`it is for ${quotePrincipal(client)}, but the KDC signed ${quotePrincipal(user)}`);
+    throw exchange.badReply(
+      `it is for ${quotePrincipal(client)}, but the KDC signed ${quotePrincipal(user)}`,
+    );
   return true;
 }
 
@@ -102,7 +104,12 @@ function respell(granted: HeldTicket, asked: Principal, kdc: exchange.KdcLink): 
   return { ...granted, server: ticketGrantingService(realm ?? next, granted.server.realm) };
 }
 
-function checkNames(granted: HeldTicket, tgt: HeldTicket, { server, onBehalfOf }: TgsRequest, isSigned: boolean): void {
+function checkNames(
+  granted: HeldTicket,
+  tgt: HeldTicket,
+  { server, onBehalfOf }: TgsRequest,
+  isSigned: boolean,
+): void {
   const isReferral =
     grantedRealm(granted.server) !== undefined && grantedRealm(granted.server) !== server.realm;
   if (
@@ -124,7 +131,8 @@ function checkNames(granted: HeldTicket, tgt: HeldTicket, { server, onBehalfOf }
   // The KDC may answer a user principal name with the account's own (MS-SFU §3.1.5.1.2).
   const mayDiffer = isSigned && client.nameType === PrincipalType.ENTERPRISE;
   const matches = onBehalfOf
-    ? granted.client.realm === client.realm && (mayDiffer || sameComponentsIgnoringCase(granted.client, client))
+    ? granted.client.realm === client.realm &&
+      (mayDiffer || sameComponentsIgnoringCase(granted.client, client))
     : samePrincipal(granted.client, client);
   if (!matches)
     throw exchange.badReply(`it is for ${quotePrincipal(granted.client)}, not ${quotePrincipal(client)}`);
@@ -161,7 +169,12 @@ export async function requestTicket(
     const plaintext = unseal(tgt.key, KeyUsage.TGS_REP, reply.encrypted);
     if (plaintext === undefined) throw exchange.badReply('it does not decrypt with the session key');
     const granted = respell(exchange.ticketOfReply(reply, plaintext, nonce, allowRc4), server, kdc);
-    checkNames(granted, tgt, request, onBehalfOf !== undefined && !evidence && signsClient(reply, nonce, tgt));
+    checkNames(
+      granted,
+      tgt,
+      request,
+      onBehalfOf !== undefined && !evidence && signsClient(reply, nonce, tgt),
+    );
     return granted;
   });
   if ('code' in answer) throw refusal(answer, tgt, request, now());

@@ -5,7 +5,10 @@ export const STATUS_ACCOUNT_EXPIRED = 0xc000_0193;
 
 /** MS-ERREF §2.3.1. */
 const REASONS = new Map<number, readonly [name: string, meaning: string]>([
-  [0xc000_006e, ['ACCOUNT_RESTRICTION', 'a restriction on the account, such as Protected Users, forbids this']],
+  [
+    0xc000_006e,
+    ['ACCOUNT_RESTRICTION', 'a restriction on the account, such as Protected Users, forbids this'],
+  ],
   [0xc000_006f, ['INVALID_LOGON_HOURS', 'the account is outside its logon hours']],
   [0xc000_0070, ['INVALID_WORKSTATION', 'the account may log on only to certain computers']],
   [0xc000_0071, ['PASSWORD_EXPIRED', 'the password is too old']],
@@ -19,7 +22,10 @@ const REASONS = new Map<number, readonly [name: string, meaning: string]>([
   [0xc000_0272, ['NO_MATCH', 'no setting allows the request']],
   [0xc000_02fa, ['SMARTCARD_LOGON_REQUIRED', 'the account must use a smart card']],
   [0xc000_0371, ['NO_SECRETS', "a read-only domain controller lacks the account's keys"]],
-  [0xc000_0413, ['AUTHENTICATION_FIREWALL_FAILED', 'selective authentication or an authentication policy forbids this']],
+  [
+    0xc000_0413,
+    ['AUTHENTICATION_FIREWALL_FAILED', 'selective authentication or an authentication policy forbids this'],
+  ],
 ]);
 
 /** Type 3 and the start of its 12 bytes, in DER. KDCs send that pair alone or in a list, under two sets of tags. */
@@ -36,9 +42,9 @@ export function windowsStatus({ data }: KrbError): number | undefined {
   return data.includes(EXPIRED_BYTES) ? STATUS_ACCOUNT_EXPIRED : undefined;
 }
 
-/** Logon hours, the list of computers, or a smart card: a refusal that has nothing to do with FAST. */
+/** Logon hours or a smart card: nothing to do with FAST. A rule about computers may be one that needs it. */
 export function namesAnotherRule(error: KrbError): boolean {
-  return [0xc000_006f, 0xc000_0070, 0xc000_02fa].includes(windowsStatus(error) ?? 0);
+  return [0xc000_006f, 0xc000_02fa].includes(windowsStatus(error) ?? 0);
 }
 
 /** A sentence to add to a message, with a space before it. Empty if the error has no status. */

@@ -75,7 +75,11 @@ export function parseUserName(
       ? homeRealm
       : (suffixes.find((name) => name === suffix) ?? suffixes.find((name) => same(name, suffix)));
   // A user principal name is looked up by the KDC (RFC 6806 §5).
-  const upnIn = (asked: string): Principal => ({ nameType: PrincipalType.ENTERPRISE, components: [text], realm: asked });
+  const upnIn = (asked: string): Principal => ({
+    nameType: PrincipalType.ENTERPRISE,
+    components: [text],
+    realm: asked,
+  });
   const hasUpn = ({ name, realm: found, windows }: Identity): boolean =>
     [windows?.upn, name, windows && `${windows.accountName}@${found}`].some((upn) => same(upn, text));
   if (realm === undefined) return { principal: upnIn(nearest), isGuess, fits: hasUpn };

@@ -41,7 +41,11 @@ interface Candidate {
  * Asks the KDC which account a name means, without sending a password. The answer is the salt of the account's key,
  * which is the same for `alice`, `ALICE`, an alias and a user principal name. An invented name throws.
  */
-async function identifyAccount({ typed, principal, environment }: Candidate): Promise<{ id: string; label: string }> {
+async function identifyAccount({
+  typed,
+  principal,
+  environment,
+}: Candidate): Promise<{ id: string; label: string }> {
   const enctypes = allowedEncryptionTypes(environment.allowRc4).map(({ id }) => id);
   const { realm, recipes } = await findClient(environment, principal, enctypes);
   const name = { ...typed.principal, realm };
@@ -127,8 +131,7 @@ export async function resetLimit(settings: PasswordSettings, user: unknown): Pro
   const { limit } = settings;
   if (limit === undefined) throw new TypeError('resetPasswordLimit needs the passwordLimit option.');
   if (typeof user !== 'string') throw new TypeError('resetPasswordLimit needs the name of a user.');
-  await withTypedName(settings, user, async (candidate) => limit.reset(await identifyAccount(candidate)),
-  );
+  await withTypedName(settings, user, async (candidate) => limit.reset(await identifyAccount(candidate)));
 }
 
 export async function signInWithPassword(

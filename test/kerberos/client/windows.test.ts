@@ -9,7 +9,8 @@ import { encodeMethodData, etypeInfo2 } from '../../../src/kerberos/messages/pad
 import { parsePrincipal, ticketGrantingService } from '../../../src/kerberos/principal.js';
 import { ALICE, ALICE_KEYTAB, PASSWORD, SESSION_KEY, mockKdc } from './mock-kdc.js';
 
-const byPassword = ({ options }) => acquireInitiatorCredential({ ...options, name: ALICE, password: PASSWORD });
+const byPassword = ({ options }) =>
+  acquireInitiatorCredential({ ...options, name: ALICE, password: PASSWORD });
 const byKeytab = ({ options }) => acquireInitiatorCredential({ ...options, keytab: ALICE_KEYTAB });
 
 describe("the reply's PA-S4U-X509-USER", () => {
@@ -17,7 +18,13 @@ describe("the reply's PA-S4U-X509-USER", () => {
   const UPN = { nameType: PrincipalType.ENTERPRISE, components: ['b@example.test'], realm: 'CORP.TEST' };
   function signed({ nonce, user = BOB, options = 0x2000_0000, usage = 27 }) {
     const id = der.encode(
-      der.fields([der.integer(nonce), writeName(user), der.string(user.realm), undefined, der.flags(options)]),
+      der.fields([
+        der.integer(nonce),
+        writeName(user),
+        der.string(user.realm),
+        undefined,
+        der.flags(options),
+      ]),
     );
     const checksum = writeTypedValue({ type: 16, value: SESSION_KEY.checksum(usage, id) });
     return [{ type: 130, value: der.encode(der.fields([id, checksum])) }];
@@ -74,7 +81,9 @@ describe('a refusal', () => {
     return writeTypedValue({ type: 3, value }, first);
   };
   const refusal = async (error: number, data?) =>
-    byPassword(await mockKdc(({ kind }) => kind === 'proof' && { error, errorData: data && der.encode(data) })).catch((thrown) => thrown);
+    byPassword(
+      await mockKdc(({ kind }) => kind === 'proof' && { error, errorData: data && der.encode(data) }),
+    ).catch((thrown) => thrown);
 
   it.each([
     [18, extended(0xc000006f), 'ACCOUNT_LOCKED', /^(?!.*disabled).*outside its logon hours/],
@@ -95,7 +104,9 @@ describe('a refusal', () => {
     [[136], /only with FAST/],
   ])('comes before the proof if the KDC offers only %j', async (types, reason) => {
     const methods = types.map((type) => ({ type, value: Buffer.alloc(0) }));
-    const kdc = await mockKdc(() => ({ errorData: encodeMethodData([etypeInfo2([{ enctype: 18 }]), ...methods]) }));
+    const kdc = await mockKdc(() => ({
+      errorData: encodeMethodData([etypeInfo2([{ enctype: 18 }]), ...methods]),
+    }));
     await expect(byPassword(kdc)).rejects.toThrow(reason);
     expect(kdc.kinds()).toBe('probe');
   });

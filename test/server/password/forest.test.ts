@@ -52,8 +52,13 @@ describe("a user with another domain's suffix", () => {
     ['no salt', { salt: undefined }],
   ])("has one count under every spelling, which is not the namesake's (%s)", async (_, recipe) => {
     const root = await rootKdc('eu.corp.test');
-    const child = await mockKdc((request) => refusesProofs(request) || { recipe: { salt: Buffer.from('EU'), ...recipe } });
-    const auth = server({ passwordLimit: true, kdc: { 'CORP.TEST': root.address, 'EU.CORP.TEST': child.address } });
+    const child = await mockKdc(
+      (request) => refusesProofs(request) || { recipe: { salt: Buffer.from('EU'), ...recipe } },
+    );
+    const auth = server({
+      passwordLimit: true,
+      kdc: { 'CORP.TEST': root.address, 'EU.CORP.TEST': child.address },
+    });
     const codes = [];
     for (const user of ['bob@corp.test', 'EU\\bob', 'BOB@eu.corp.test', 'Bob@Corp.Test', 'CORP\\bob'])
       codes.push(await codeOf(() => auth.verifyPassword(user, 'wrong')));
@@ -72,12 +77,16 @@ describe("a user with another domain's suffix", () => {
 
 it('asks a KDC that has no user principal names for the plain name, with one proof', async () => {
   const kdc = await mockKdc((request) => (isUpn(request) ? UNKNOWN : refusesProofs(request)));
-  expect(await codeOf(() => server({ kdc: kdc.address }).verifyPassword('bob@corp.test', 'x'))).toBe('WRONG_PASSWORD');
+  expect(await codeOf(() => server({ kdc: kdc.address }).verifyPassword('bob@corp.test', 'x'))).toBe(
+    'WRONG_PASSWORD',
+  );
   expect(kdc.kinds()).toBe('probe probe proof');
 });
 
 it('tries no other reading of a name once the password has been sent', async () => {
   const kdc = await mockKdc(({ kind }) => kind === 'proof' && UNKNOWN);
-  expect(await codeOf(() => server({ kdc: kdc.address }).verifyPassword('jörg@corp.test', 'x'))).toBe('KDC_REFUSED');
+  expect(await codeOf(() => server({ kdc: kdc.address }).verifyPassword('jörg@corp.test', 'x'))).toBe(
+    'KDC_REFUSED',
+  );
   expect(kdc.kinds()).toBe('probe proof');
 });
