@@ -102,7 +102,14 @@ export function buildComponents(options: AuthenticatorOptions): Components {
     form,
     choices: new ChoiceCookies(session, form !== undefined, acceptor.store),
     negotiate: new NegotiateScheme({ acceptor, records: handshakes, tls, keepDelegation }),
-    passwords: new Passwords({ acceptor, kdc, realms, keepDelegation, limit: passwordLimit }),
+    passwords: new Passwords({
+      acceptor,
+      kdc,
+      realms,
+      keepDelegation,
+      limit: passwordLimit,
+      prefersUpns: true,
+    }),
     repeats: new Repeats(
       new SealedRecords(acceptor, ['repeat', ...recordPolicy(policy)]),
       acceptor,

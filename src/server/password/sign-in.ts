@@ -27,6 +27,8 @@ export interface PasswordSettings {
   readonly realms: readonly string[] | undefined;
   readonly keepDelegation: boolean;
   readonly limit: PasswordLimit | undefined;
+  /** Whether `bob@CORP.TEST` may mean another account with that UPN. Only for callers that learn who signed in. */
+  readonly prefersUpns?: boolean;
 }
 
 /** One reading of a typed name. */
@@ -108,14 +110,14 @@ function withTypedName<T>(
   user: string,
   use: (candidate: Candidate) => Promise<T>,
 ): Promise<T> {
-  const { acceptor, kdc, realms: allowed } = settings;
+  const { acceptor, kdc, realms: allowed, prefersUpns = false } = settings;
   const [{ realm }] = ownServices(acceptor.keys.usable);
   const { realms, shortNames } = realmsOf(settings);
   const environment = acceptor.clientEnvironment(keptTo(allowed, kdc));
   checkNameText(user);
   return tryEachSpelling(user, async (spelling) => {
     const typed = parseUserName(spelling, realm, realms, { allowed, shortNames });
-    for (const principal of typed.upns ?? []) {
+    for (const principal of (prefersUpns && typed.upns) || []) {
       try {
         return await use({ typed, principal, environment });
       } catch (error) {

@@ -1,8 +1,9 @@
 // Typed names in a forest, on KDCs that answer as MS-KILE §3.3.5.6.1 describes.
 import { writeFileSync } from 'node:fs';
 import { createAuthenticator } from 'negotiate-sso';
+import { checkPassword } from 'negotiate-sso/kerberos';
 import { createTestRealm } from 'negotiate-sso/testing';
-import { afterAll, describe, expect, it } from 'vitest';
+import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { PrincipalType, ProtocolError } from '../../../src/kerberos/constants.js';
 import { mockKdc } from '../../kerberos/client/mock-kdc.js';
 import { codeOf } from '../../support/authenticate.js';
@@ -81,6 +82,16 @@ it('asks a KDC that has no user principal names for the plain name, with one pro
     'WRONG_PASSWORD',
   );
   expect(kdc.kinds()).toBe('probe probe proof');
+});
+
+it("keeps to the account's own name in checkPassword, whose caller never learns who signed in", async () => {
+  const root = await rootKdc('EU.CORP.TEST');
+  writeFileSync(folder.file('root.conf'), krb5Conf('CORP.TEST', { 'CORP.TEST': root.address }));
+  writeFileSync(folder.file('keytab'), keytabOf({}));
+  onTestFinished(() => void vi.unstubAllEnvs());
+  vi.stubEnv('KRB5_CONFIG', folder.file('root.conf')).stubEnv('KRB5_KTNAME', folder.file('keytab'));
+  expect(await codeOf(() => checkPassword('bob@CORP.TEST', 'x', 'HTTP'))).toBe('WRONG_PASSWORD');
+  expect(root.requests.map(isUpn)).toEqual([false, false]);
 });
 
 it('tries no other reading of a name once the password has been sent', async () => {
