@@ -74,6 +74,9 @@ export const ERROR_CODES = {
   DELEGATION_UNAVAILABLE: [612, NO_CRED, 'There is nothing to delegate with'],
   BODY_NOT_REPLAYABLE: [613, FAILURE, 'The request body is a stream and cannot be sent again'],
   TOO_MANY_WRONG_PASSWORDS: [630, FAILURE, 'The account has had too many wrong passwords'],
+  PASSWORD_REJECTED: [631, FAILURE, 'The new password was refused'],
+  PASSWORD_CHANGE_UNKNOWN: [632, FAILURE, 'The password may or may not have been changed'],
+  CHANGED_BUT_NOT_SIGNED_IN: [633, FAILURE, 'The password was changed, but the sign-in after it failed'],
 
   BAD_NAME: [701, Status.BAD_NAME, 'The name is malformed'],
   BAD_NAMETYPE: [702, Status.BAD_NAMETYPE, 'The name type is not supported'],

@@ -8,6 +8,7 @@ const OUTAGES: readonly ErrorCode[] = [
   'REPLAY_CACHE_FULL',
   'KDC_UNREACHABLE',
   'TOO_MANY_PASSWORD_CHECKS',
+  'PASSWORD_CHANGE_UNKNOWN',
   'CONFIG_INVALID',
   'DIRECTORY_UNAVAILABLE',
 ];
@@ -41,6 +42,8 @@ export class NegotiateError extends Error {
   readonly major: number;
   /** The number of `code`, for programs that expect a GSS-API minor status. */
   readonly minor: number;
+  /** With `PASSWORD_REJECTED`: why, as plain text that you may show to the user. Escape it for HTML. */
+  declare readonly reason?: string;
   #outputToken: Buffer | undefined;
   /** @internal Whose ticket was refused, if it got as far as being decrypted. */
   declare clientName?: string;

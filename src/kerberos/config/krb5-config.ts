@@ -77,6 +77,14 @@ export class Krb5Config {
     return this.#words('realms', realm, 'kdc');
   }
 
+  kpasswdServers(realm: string): string[] {
+    return this.#words('realms', realm, 'kpasswd_server');
+  }
+
+  adminServers(realm: string): string[] {
+    return this.#words('realms', realm, 'admin_server');
+  }
+
   /** The KDCs in an indented first section, which MIT ignores. They are used only if a realm has no others. */
   lastResortKdcs(realm: string): string[] {
     return this.#unseen()?.kdcs(realm) ?? [];

@@ -56,9 +56,9 @@ export class UserDirectory {
     return windows && this.#cache.lastAccount(windows.sid, since);
   }
 
-  /** A password that has just worked casts doubt on a cached answer that it must be changed. */
-  sawPassword({ windows }: Identity): void {
-    if (windows && this.#cache.lastAccount(windows.sid)?.passwordChangedAt === 0)
+  /** A password that has just worked casts doubt on a cached answer that it must be changed, and a new one on any. */
+  sawPassword({ windows }: Identity, isNew = false): void {
+    if (windows && (isNew || this.#cache.lastAccount(windows.sid)?.passwordChangedAt === 0))
       this.#cache.outdateAccount(windows.sid);
   }
 
