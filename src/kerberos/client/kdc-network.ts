@@ -115,6 +115,16 @@ export class KdcNetwork implements KdcLink {
     return this.#locator.knownRealms;
   }
 
+  get timeoutMs(): number {
+    return this.#timeoutMs;
+  }
+
+  /** The realm's KDCs, and the one that answered last. */
+  async describe(realm: string): Promise<{ servers: ServerAddress[]; inUse?: ServerAddress }> {
+    const servers = await this.#locator.locate(realm);
+    return { servers, inUse: this.#health.provenFirst(servers)[0] };
+  }
+
   async send(realm: string, request: Buffer, options: SendOptions = {}): Promise<Buffer> {
     const deadline = performance.now() + this.#timeoutMs;
     const plan = { dns: this.#dns, health: this.#health, oneAtATime: options.once };
