@@ -1,6 +1,7 @@
 import { AES256_SHA1 } from '../crypto/aes-sha1.js';
 import { Key } from '../crypto/key.js';
 import type { DirectoryAccount } from '../directory/directory.js';
+import { passwordService } from '../kerberos/messages/kpasswd.js';
 import {
   defaultSalt,
   parsePrincipal,
@@ -18,7 +19,9 @@ import { secretFromText } from '../util/secret-bytes.js';
 
 export interface Account {
   readonly principal: Principal;
-  readonly key: Key;
+  /** A change of password replaces it. */
+  key: Key;
+  isPasswordExpired?: boolean;
   /** Only users have one. */
   readonly upn?: string;
   /** What its PAC says of it, if it has one. */
@@ -48,6 +51,17 @@ function profileOf({ fullName, email, attributes = {} }: TestUser): User['profil
   };
 }
 
+export async function keyFromPassword(password: Buffer, principal: Principal): Promise<Key> {
+  try {
+    return new Key(
+      KEY_TYPE,
+      await KEY_TYPE.stringToKey(password, defaultSalt(principal), KEY_TYPE.defaultIterations),
+    );
+  } finally {
+    password.fill(0);
+  }
+}
+
 async function createUser(
   name: string,
   user: TestUser,
@@ -73,11 +87,7 @@ async function createUser(
     fullName: profile.displayName,
   });
   const password = secretFromText(stringOption(user.password, 'password') ?? 'password');
-  const key = new Key(
-    KEY_TYPE,
-    await KEY_TYPE.stringToKey(password, defaultSalt(principal), KEY_TYPE.defaultIterations),
-  );
-  password.fill(0);
+  const key = await keyFromPassword(password, principal);
   return {
     principal,
     key,
@@ -95,6 +105,7 @@ export class Directory {
   /** The short name, such as `CORP`. */
   readonly domain: string;
   readonly krbtgt: Account;
+  readonly changepw: Account;
   readonly services: readonly Account[];
   readonly users: readonly User[];
   readonly groups: Groups;
@@ -107,6 +118,7 @@ export class Directory {
     });
     this.realm = realm;
     this.krbtgt = service(ticketGrantingService(realm));
+    this.changepw = service(passwordService(realm));
     this.services = services.map((name) => service(parseServiceName(name)));
     this.domain = shortNameOf(realm);
     this.users = users;
@@ -134,7 +146,7 @@ export class Directory {
   }
 
   findService(name: Principal): Account | undefined {
-    return [this.krbtgt, ...this.services].find(({ principal }) =>
+    return [this.krbtgt, this.changepw, ...this.services].find(({ principal }) =>
       sameComponentsIgnoringCase(principal, name),
     );
   }

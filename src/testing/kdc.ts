@@ -1,5 +1,6 @@
-// The embedded realm's AS and TGS (RFC 4120 §3.1, §3.3; MS-SFU). For development and tests only.
+// The embedded realm's AS, TGS and password server (RFC 4120 §3.1, §3.3; MS-SFU; RFC 3244). For development and tests only.
 import { DerReader } from '../asn1/reader.js';
+import { encode } from '../asn1/writer.js';
 import { Key } from '../crypto/key.js';
 import {
   KdcOption,
@@ -11,16 +12,22 @@ import {
   TicketFlag,
 } from '../kerberos/constants.js';
 import type { HeldTicket } from '../kerberos/held-ticket.js';
-import { decodeApRequest, decodeAuthenticator } from '../kerberos/messages/ap.js';
+import {
+  decodeApRequest,
+  decodeAuthenticator,
+  writeApReply,
+  writeEncApReplyPart,
+} from '../kerberos/messages/ap.js';
 import { readEncrypted, seal, unseal } from '../kerberos/messages/common.js';
 import * as messages from '../kerberos/messages/kdc.js';
+import * as kpasswd from '../kerberos/messages/kpasswd.js';
 import { encodeKrbError } from '../kerberos/messages/krb-error.js';
 import { decodeForUser, encodeMethodData, etypeInfo2, findPaData } from '../kerberos/messages/padata.js';
 import { decodeEncTicketPart, decodeTicket, type EncTicketPart } from '../kerberos/messages/ticket.js';
 import { defaultSalt, samePrincipal, type Principal } from '../kerberos/principal.js';
 import { NegotiateError } from '../errors/negotiate-error.js';
 import type { Clock } from '../util/options.js';
-import { KEY_TYPE, type Account, type Directory } from './directory.js';
+import { KEY_TYPE, keyFromPassword, type Account, type Directory } from './directory.js';
 import { issueTicket } from './ticket-issuer.js';
 
 const SKEW_MS = 300_000;
@@ -40,6 +47,8 @@ function demand<T>(value: T | undefined | false, code: number): T {
   if (value === undefined || value === false) throw new Refusal(code);
   return value;
 }
+
+const resultOf = (code: number, text = ''): Buffer => Buffer.from([0, code, ...Buffer.from(text)]);
 
 /** Whom a ticket will be for, and what limits it. */
 type Subject = Pick<EncTicketPart, 'client' | 'flags' | 'authTime' | 'endTime'>;
@@ -73,20 +82,65 @@ export class EmbeddedKdc {
         ? this.#answerAs(request, body)
         : this.#answerTgs(request, body);
     } catch (error) {
-      if (!(error instanceof Refusal || error instanceof NegotiateError)) throw error;
-      const { code, data } = error instanceof Refusal ? error : new Refusal(ProtocolError.GENERIC);
-      return encodeKrbError({
-        code,
-        data,
-        serverTime: this.#now(),
-        server: this.#directory.krbtgt.principal,
-      });
+      return this.#errorFor(error);
     }
+  }
+
+  /** Answers a request to change a password. Its one rule is that the new password differs from the old. */
+  async changePassword(bytes: Buffer): Promise<Buffer> {
+    const { changepw } = this.#directory;
+    try {
+      const { ap, body } = kpasswd.decodeKpasswdPacket(bytes);
+      const request = decodeApRequest(ap);
+      const ticket = this.#open(request.ticket, changepw);
+      demand((ticket.flags & TicketFlag.INITIAL) !== 0, ProtocolError.POLICY);
+      const sessionKey = Key.from(ticket.key, false, 'The session key');
+      const { time, microseconds, sequenceNumber, ...sent } = decodeAuthenticator(
+        demand(
+          unseal(sessionKey, KeyUsage.AP_REQ_AUTHENTICATOR, request.authenticator),
+          ProtocolError.BAD_INTEGRITY,
+        ),
+      );
+      const subkey = Key.from(demand(sent.subkey, ProtocolError.BADOPTION), false, 'The subkey');
+      const account = demand(
+        this.#directory.users.find((user) => user === this.#directory.findClient(ticket.client)),
+        ProtocolError.POLICY,
+      );
+      const key = await keyFromPassword(
+        kpasswd.decodeKrbPriv(subkey, body, sequenceNumber),
+        account.principal,
+      );
+      const isSame = key.bytes.equals(account.key.bytes);
+      if (!isSame) Object.assign(account, { key, isPasswordExpired: false });
+      const result = isSame
+        ? resultOf(kpasswd.ChangeResult.SOFT_ERROR, 'It must differ from the old one.')
+        : resultOf(kpasswd.ChangeResult.SUCCESS);
+      const proof = writeEncApReplyPart({ time, microseconds, sequenceNumber: 1 });
+      return kpasswd.encodeKpasswdPacket({
+        ap: encode(writeApReply(seal(sessionKey, KeyUsage.AP_REP, proof))),
+        body: kpasswd.encodeKrbPriv(subkey, result, 1),
+      });
+    } catch (error) {
+      return this.#errorFor(error, resultOf(kpasswd.ChangeResult.AUTH_ERROR));
+    }
+  }
+
+  #errorFor(error: unknown, fallbackData?: Buffer): Buffer {
+    if (!(error instanceof Refusal || error instanceof NegotiateError)) throw error;
+    const { code, data = fallbackData } =
+      error instanceof Refusal ? error : new Refusal(ProtocolError.GENERIC);
+    return encodeKrbError({ code, data, serverTime: this.#now(), server: this.#directory.krbtgt.principal });
   }
 
   #answerAs({ padata }: messages.KdcRequest, body: messages.KdcRequestBody): Buffer {
     const asked = demand(body.client, ProtocolError.C_PRINCIPAL_UNKNOWN);
-    const { principal, key } = demand(this.#directory.findClient(asked), ProtocolError.C_PRINCIPAL_UNKNOWN);
+    const { principal, key, isPasswordExpired } = demand(
+      this.#directory.findClient(asked),
+      ProtocolError.C_PRINCIPAL_UNKNOWN,
+    );
+    // As real KDCs do, it says so before it has seen the password.
+    if (isPasswordExpired)
+      demand(samePrincipal(body.server, this.#directory.changepw.principal), ProtocolError.KEY_EXPIRED);
     const recipe = etypeInfo2([{ enctype: key.enctype, salt: defaultSalt(principal) }]);
     const proof = findPaData(padata, PaDataType.ENC_TIMESTAMP);
     if (proof === undefined) {

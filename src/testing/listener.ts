@@ -10,7 +10,7 @@ import type { EmbeddedKdc } from './kdc.js';
 export interface ListeningRealm {
   /** Its address as `127.0.0.1:port`, for the `kdc` option. */
   readonly kdc: string;
-  /** The path of a krb5.conf for the realm. */
+  /** The path of a krb5.conf for the realm. `changePassword` needs it as the `krb5Config` option. */
   readonly krb5Config: string;
   /** The environment variables that point kinit, curl and browsers at this realm. */
   readonly env: {
@@ -40,6 +40,7 @@ function krb5Conf(realm: string, kdc: string): string {
 [realms]
   ${realm} = {
     kdc = ${kdc}
+    kpasswd_server = ${kdc}
   }
 `;
 }
@@ -54,7 +55,12 @@ export async function listen(kdc: EmbeddedKdc, realm: string, port: number): Pro
       clearTimeout(timer);
       sockets.delete(socket);
     });
-    readFrame(socket, (request) => socket.end(frame(kdc.answer(request))));
+    const reply = (answer: Buffer): void => void socket.end(frame(answer));
+    readFrame(socket, (request) => {
+      // One port serves both. Only a change of password has the version number 1 there.
+      if (request[2] !== 0 || request[3] !== 1) reply(kdc.answer(request));
+      else kdc.changePassword(request).then(reply, () => socket.destroy());
+    });
   });
   server.maxConnections = MAX_CONNECTIONS;
   await once(server.listen(port, '127.0.0.1'), 'listening');

@@ -28,6 +28,8 @@ export interface TestRealm {
   readonly directory: Directory;
   /** Disables or enables a user in `directory`. The user's tickets stay valid, as they do in a real domain. */
   setDisabled(user: string, disabled: boolean): void;
+  /** Expires a user's password, until they change it. Their tickets stay valid. */
+  expirePassword(user: string): void;
   /**
    * Returns an `Authorization` header value that signs the user in. It works once, so get a new one for each request.
    */
@@ -128,6 +130,9 @@ export async function createTestRealm(options: TestRealmOptions = {}): Promise<T
       if (sid === undefined) throw new TypeError('Only a user can be disabled.');
       if (booleanOption(disabled, 'disabled', true)) disabledSids.add(sid);
       else disabledSids.delete(sid);
+    },
+    expirePassword(user) {
+      accounts.user(user).isPasswordExpired = true;
     },
     credential,
     async authorization(user, tokenOptions = {}) {

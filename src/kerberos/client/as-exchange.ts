@@ -1,4 +1,4 @@
-// Gets a ticket-granting ticket with a password or a key (RFC 4120 §3.1).
+// Gets a first ticket with a password or a key (RFC 4120 §3.1).
 import type { Key } from '../../crypto/key.js';
 import { allowedEncryptionTypes, requireEncryptionType } from '../../crypto/registry.js';
 import { NegotiateError } from '../../errors/negotiate-error.js';
@@ -6,6 +6,7 @@ import { KdcOption, KeyUsage, MessageType, PaDataType, PrincipalType, ProtocolEr
 import type { HeldTicket } from '../held-ticket.js';
 import { unseal, type TypedValue } from '../messages/common.js';
 import { encodeKdcRequest, encodeKdcRequestBody, type KdcReply } from '../messages/kdc.js';
+import { passwordService } from '../messages/kpasswd.js';
 import type { KrbError } from '../messages/krb-error.js';
 import {
   decodeEtypeInfo2,
@@ -17,6 +18,7 @@ import {
 import {
   grantedRealm,
   quotePrincipal,
+  sameComponents,
   samePrincipal,
   sameRealmIgnoringCase,
   ticketGrantingService,
@@ -34,19 +36,31 @@ interface Attempt {
   readonly answer: KdcReply | KrbError;
 }
 
+/** What the ticket is for. An expired password still gets one to change it. */
+export type Purpose = 'sign-in' | 'change-password';
+
+interface Wish {
+  readonly enctypes: readonly number[];
+  readonly purpose: Purpose;
+}
+
+const serverFor = (purpose: Purpose, { realm }: Principal): Principal =>
+  purpose === 'sign-in' ? ticketGrantingService(realm) : passwordService(realm);
+
 const isEnterprise = (client: Principal): boolean => client.nameType === PrincipalType.ENTERPRISE;
 
 async function ask(
   { kdc, now }: exchange.ClientEnvironment,
   client: Principal,
-  enctypes: readonly number[],
+  { enctypes, purpose }: Wish,
   proof?: TypedValue,
 ): Promise<Attempt> {
   const nonce = exchange.newNonce();
+  const isSignIn = purpose === 'sign-in';
   const body = encodeKdcRequestBody({
-    options: KdcOption.FORWARDABLE | (isEnterprise(client) ? KdcOption.CANONICALIZE : 0),
+    options: (isSignIn ? KdcOption.FORWARDABLE : 0) | (isEnterprise(client) ? KdcOption.CANONICALIZE : 0),
     client,
-    server: ticketGrantingService(client.realm),
+    server: serverFor(purpose, client),
     till: now() + exchange.REQUESTED_LIFETIME_MS,
     nonce,
     enctypes,
@@ -62,30 +76,31 @@ async function ask(
 async function probe(
   environment: exchange.ClientEnvironment,
   client: Principal,
-  enctypes: readonly number[],
+  wish: Wish,
 ): Promise<Attempt> {
-  let attempt = await ask(environment, client, enctypes);
+  let attempt = await ask(environment, client, wish);
   for (let hops = 0; hops < exchange.MAX_REFERRALS && isEnterprise(client); hops++) {
     const { answer } = attempt;
     if (!('code' in answer) || answer.code !== ProtocolError.WRONG_REALM || !answer.clientRealm) break;
     const realm =
       exchange.configuredSpelling(environment.kdc, answer.clientRealm) ?? answer.clientRealm.toUpperCase();
-    attempt = await ask(environment, { ...client, realm }, enctypes);
+    attempt = await ask(environment, { ...client, realm }, wish);
   }
   const { answer } = attempt;
   if ('code' in answer && answer.code !== ProtocolError.PREAUTH_REQUIRED)
-    throw refusal(environment, attempt.client, answer);
+    throw refusal(environment, attempt.client, answer, wish);
   return attempt;
 }
 
-function refusal({ now }: exchange.ClientEnvironment, client: Principal, error: KrbError): NegotiateError {
+function refusal(
+  { now }: exchange.ClientEnvironment,
+  client: Principal,
+  error: KrbError,
+  { purpose }: Wish,
+): NegotiateError {
   // KDCs that predate PREAUTH_FAILED use this code for a wrong password.
   if (error.code === ProtocolError.BAD_INTEGRITY) return wrongPassword(client);
-  return explainKdcError(
-    error,
-    { client, server: ticketGrantingService(client.realm), isInitial: true },
-    now(),
-  );
+  return explainKdcError(error, { client, server: serverFor(purpose, client), isInitial: true }, now());
 }
 
 /** Callers answer UNKNOWN_PRINCIPAL with another spelling of the name, which must not follow a proof. */
@@ -93,8 +108,9 @@ function refusalOfProof(
   environment: exchange.ClientEnvironment,
   client: Principal,
   error: KrbError,
+  wish: Wish,
 ): NegotiateError {
-  if (error.code !== ProtocolError.C_PRINCIPAL_UNKNOWN) return refusal(environment, client, error);
+  if (error.code !== ProtocolError.C_PRINCIPAL_UNKNOWN) return refusal(environment, client, error, wish);
   return new NegotiateError(
     'KDC_REFUSED',
     `A KDC asked for the password of ${quotePrincipal(client)}, and then did not know that name. The account may be new, or just deleted.`,
@@ -116,8 +132,9 @@ export async function findClient(
   environment: exchange.ClientEnvironment,
   name: Principal,
   enctypes: readonly number[],
+  purpose: Purpose = 'sign-in',
 ): Promise<{ realm: string; recipes: KeyRecipe[] }> {
-  const { client, answer } = await probe(environment, name, enctypes);
+  const { client, answer } = await probe(environment, name, { enctypes, purpose });
   return { realm: client.realm, recipes: recipesIn(answer) };
 }
 
@@ -159,7 +176,7 @@ function checkTakesTimestamp(answer: KrbError, client: Principal): void {
   );
 }
 
-function checkNames(requested: Principal, granted: HeldTicket): void {
+function checkNames(requested: Principal, granted: HeldTicket, { purpose }: Wish): void {
   // Only an enterprise name asks the KDC to choose the client's name.
   if (!isEnterprise(requested) && !samePrincipal(granted.client, requested)) {
     throw exchange.badReply(
@@ -168,9 +185,13 @@ function checkNames(requested: Principal, granted: HeldTicket): void {
   }
   const isAsked = (realm: string | undefined): boolean =>
     isEnterprise(requested) ? sameRealmIgnoringCase(realm, requested.realm) : realm === requested.realm;
-  if (![granted.server.realm, grantedRealm(granted.server)].every(isAsked)) {
+  const isWanted =
+    purpose === 'sign-in'
+      ? isAsked(grantedRealm(granted.server))
+      : sameComponents(granted.server, serverFor(purpose, requested));
+  if (!isWanted || !isAsked(granted.server.realm)) {
     throw exchange.badReply(
-      `it holds a ticket for ${quotePrincipal(granted.server)}, not a ticket-granting ticket`,
+      `it holds a ticket for ${quotePrincipal(granted.server)}, not ${purpose === 'sign-in' ? 'a ticket-granting ticket' : 'one for kadmin/changepw'}`,
     );
   }
 }
@@ -179,13 +200,15 @@ export async function getInitialTicket(
   environment: exchange.ClientEnvironment,
   name: Principal,
   secret: Secret,
+  purpose: Purpose = 'sign-in',
 ): Promise<HeldTicket> {
   const { allowRc4 } = environment;
   // The secret's types come first and decide the reply key; the others may serve for the session key.
   const enctypes = [
     ...new Set([...secret.enctypes, ...allowedEncryptionTypes(allowRc4).map(({ id }) => id)]),
   ];
-  let attempt = await probe(environment, name, enctypes);
+  const wish = { enctypes, purpose };
+  let attempt = await probe(environment, name, wish);
   const { client } = attempt;
 
   let key: Key | undefined;
@@ -197,10 +220,10 @@ export async function getInitialTicket(
       checkTakesTimestamp(attempt.answer, client);
       key = await secret.keyFor(recipe, client);
       const proof = encryptedTimestamp(key, exchange.timestampAt(now()));
-      attempt = await ask({ ...environment, now }, client, enctypes, proof);
+      attempt = await ask({ ...environment, now }, client, wish, proof);
     }
     const { answer, nonce } = attempt;
-    if ('code' in answer) throw refusalOfProof(environment, client, answer);
+    if ('code' in answer) throw refusalOfProof(environment, client, answer, wish);
 
     const { enctype } = answer.encrypted;
     if (key?.enctype !== enctype) {
@@ -213,7 +236,7 @@ export async function getInitialTicket(
     const plaintext = unseal(key, KeyUsage.AS_REP, answer.encrypted);
     if (plaintext === undefined) throw wrongPassword(client);
     const granted = exchange.ticketOfReply(answer, plaintext, nonce, allowRc4);
-    checkNames(client, granted);
+    checkNames(client, granted, wish);
     return granted;
   } finally {
     key?.dispose();

@@ -6,7 +6,7 @@ import { readCache } from '../ccache/file.js';
 import type { HeldTicket } from '../held-ticket.js';
 import type { KeytabEntry } from '../keytab/codec.js';
 import { quotePrincipal, type Principal } from '../principal.js';
-import { getInitialTicket } from './as-exchange.js';
+import { getInitialTicket, type Purpose } from './as-exchange.js';
 import { CacheOrigin } from './cache-origin.js';
 import type { ClientEnvironment } from './exchange.js';
 import { KdcClock } from './kdc-clock.js';
@@ -53,12 +53,12 @@ export async function clientFromKeytab(
   return new KerberosClient(environment, tgt.client, { tickets: [tgt], clock, reload });
 }
 
-/** The password is not kept, so the client lasts as long as its first ticket. */
-export async function clientFromPassword(
+export async function ticketFromPassword(
   environment: ClientEnvironment,
   name: Principal,
   password: string,
-): Promise<KerberosClient> {
+  purpose: Purpose,
+): Promise<HeldTicket> {
   const bytes = secretFromText(password);
   try {
     // HMAC pads its key with zeros, so NULs alone would derive the key of the empty password.
@@ -68,12 +68,21 @@ export async function clientFromPassword(
         `The password given for ${quotePrincipal(name)} is empty, ends in NUL, or is longer than ${MAX_PASSWORD_BYTES} bytes.`,
       );
     }
-    const tgt = await getInitialTicket(environment, name, passwordSecret(bytes, environment.allowRc4));
-    return new KerberosClient(environment, tgt.client, {
-      tickets: [tgt],
-      clock: new KdcClock(environment).setTo(tgt.authTime),
-    });
+    return await getInitialTicket(environment, name, passwordSecret(bytes, environment.allowRc4), purpose);
   } finally {
     bytes.fill(0);
   }
+}
+
+/** The password is not kept, so the client lasts as long as its first ticket. */
+export async function clientFromPassword(
+  environment: ClientEnvironment,
+  name: Principal,
+  password: string,
+): Promise<KerberosClient> {
+  const tgt = await ticketFromPassword(environment, name, password, 'sign-in');
+  return new KerberosClient(environment, tgt.client, {
+    tickets: [tgt],
+    clock: new KdcClock(environment).setTo(tgt.authTime),
+  });
 }

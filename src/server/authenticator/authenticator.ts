@@ -7,13 +7,13 @@ import type { ResponseHeaders } from '../http/answer.js';
 import type { AuthRequest } from '../http/request.js';
 import { endPassportSession } from '../session/passport-session.js';
 import { revokeSessionsOf } from '../session/revocations.js';
-import { asFailure } from '../user/as-failure.js';
 import type { Identity } from '../user/identity.js';
-import { admit, checkRequest, withoutCredentials } from './check-request.js';
+import { checkRequest, withoutCredentials } from './check-request.js';
 import { buildComponents, type Components } from './components.js';
 import { checkHealth, type Health } from './health.js';
 import { InnerRequests } from './inner-requests.js';
 import { AUTHENTICATOR_OPTION_KEYS, mountSettings, type AuthenticatorOptions } from './options.js';
+import { changePassword, verifyPassword } from './password-sign-in.js';
 import { hadCredentials, type AuthResult } from './result.js';
 import { groupRule } from './rules.js';
 
@@ -75,22 +75,25 @@ export class Authenticator {
    * @returns The user. Pass the result to `startSession` to keep them signed in.
    * @throws Rejects with a `NegotiateError`. Its `httpStatus` is 503 for an outage, and 401 or 403 for a refusal.
    */
-  async verifyPassword(user: string, password: string, request?: AuthRequest): Promise<Identity> {
-    const { reporter, passwords, warnings, sessions, directory } = this.#components;
-    warnings.takesPasswords();
-    const attempt = reporter.start('password', request, user);
-    try {
-      const verified = await passwords.verify(user, password);
-      directory?.sawPassword(verified.identity);
-      const admitIt = async (): Promise<Identity> => admit(this.#components, verified, attempt);
-      const identity = await (sessions?.dateFromNow(verified, admitIt) ?? admitIt());
-      reporter.signedIn(identity, attempt);
-      return identity;
-    } catch (thrown) {
-      const error = asFailure(thrown);
-      reporter.failed(error, attempt);
-      throw error;
-    }
+  verifyPassword(user: string, password: string, request?: AuthRequest): Promise<Identity> {
+    return verifyPassword(this.#components, { user, password, request });
+  }
+
+  /**
+   * Changes a user's password in the domain, also one that has expired. It then checks the new one as `verifyPassword`
+   * does, and ends the user's older sessions.
+   *
+   * @returns The user. Pass the result to `startSession` to keep them signed in.
+   * @throws Rejects as `verifyPassword` does for the old password. Or with `PASSWORD_REJECTED`, whose `reason` is for the
+   * user; `PASSWORD_CHANGE_UNKNOWN` if no answer came; or `CHANGED_BUT_NOT_SIGNED_IN`.
+   */
+  changePassword(
+    user: string,
+    oldPassword: string,
+    newPassword: string,
+    request?: AuthRequest,
+  ): Promise<Identity> {
+    return changePassword(this.#components, { user, password: oldPassword, request }, newPassword);
   }
 
   /**

@@ -1,6 +1,7 @@
 // Checks the options, and builds the components of an authenticator from them.
 import { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import { KdcNetwork } from '../../kerberos/client/kdc-network.js';
+import { KpasswdNetwork } from '../../kerberos/client/kpasswd-network.js';
 import { MemoryStore } from '../../store/memory.js';
 import { storeOption } from '../../store/store.js';
 import { booleanOption, featureOptions, functionOption, listOption } from '../../util/options.js';
@@ -40,6 +41,7 @@ export interface Components {
   readonly form: FormSettings | undefined;
   readonly negotiate: NegotiateScheme;
   readonly passwords: Passwords;
+  readonly kpasswd: KpasswdNetwork;
   readonly repeats: Repeats;
   readonly sessions: Sessions | undefined;
   readonly delegation: Delegation | undefined;
@@ -110,6 +112,7 @@ export function buildComponents(options: AuthenticatorOptions): Components {
       limit: passwordLimit,
       prefersUpns: true,
     }),
+    kpasswd: new KpasswdNetwork(kdc, dnsServers, acceptor.now),
     repeats: new Repeats(
       new SealedRecords(acceptor, ['repeat', ...recordPolicy(policy)]),
       acceptor,

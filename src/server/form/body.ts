@@ -9,6 +9,8 @@ type Chunks = AsyncIterator<Uint8Array | string>;
 export interface FormFields {
   readonly user: string;
   readonly password: string;
+  readonly newPassword: string;
+  readonly confirmPassword: string;
   readonly next: string;
 }
 
@@ -17,7 +19,13 @@ function fieldsOf(read: (name: string) => unknown): FormFields {
     const value = read(name);
     return typeof value === 'string' ? value : '';
   };
-  return { user: text('user'), password: text('password'), next: text('next') };
+  return {
+    user: text('user'),
+    password: text('password'),
+    newPassword: text('newPassword'),
+    confirmPassword: text('confirmPassword'),
+    next: text('next'),
+  };
 }
 
 /** Reads on, so that the client gets its answer and the connection can carry another request. */

@@ -1,4 +1,5 @@
 // The loginForm option: signs users in automatically if their browser can, otherwise shows a form. Also signs them out.
+import type { ErrorCode } from '../../errors/codes.js';
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import { valuesOf } from '../../headers/values.js';
 import {
@@ -22,9 +23,9 @@ import type { Reporter } from '../user/reporter.js';
 import { readForm, type FormFields } from './body.js';
 import {
   DEFAULT_PAGE_HEADERS,
-  PROBLEM_TEXTS,
   confirmSignOutPage,
   defaultLoginPage,
+  errorText,
   type LoginFormState,
 } from './pages.js';
 import { isSafeForPasswords, isUnder, localPath } from './safety.js';
@@ -33,6 +34,12 @@ import type { FormSettings } from './settings.js';
 /** What the routes need from an authenticator. */
 export interface FormActions {
   verifyPassword(user: string, password: string, request: AuthRequest): Promise<Identity>;
+  changePassword(
+    user: string,
+    oldPassword: string,
+    newPassword: string,
+    request: AuthRequest,
+  ): Promise<Identity>;
   startSession(identity: Identity, request: AuthRequest): Promise<ResponseHeaders>;
   signOut(request: AuthRequest, options?: { staySignedOut: boolean }): Promise<ResponseHeaders>;
   allowSignIn(request: AuthRequest): ResponseHeaders;
@@ -45,6 +52,17 @@ interface FormParts {
   readonly choices: ChoiceCookies;
   readonly sessions: Sessions | undefined;
 }
+
+type Shown = Pick<LoginFormState, 'next' | 'user' | 'problem' | 'reason' | 'asksNewPassword'> &
+  Partial<Pick<LoginFormState, 'challenged'>>;
+
+/** What the user may be told. None of these says anything about an account until its password has been proved. */
+const PROBLEMS: Partial<Record<ErrorCode, LoginFormState['problem']>> = {
+  PASSWORD_EXPIRED: 'expired',
+  PASSWORD_REJECTED: 'rejected',
+  PASSWORD_CHANGE_UNKNOWN: 'unconfirmed',
+  CHANGED_BUT_NOT_SIGNED_IN: 'changed',
+};
 
 const withNext = (path: string, next: string): string => `${path}?next=${encodeURIComponent(next)}`;
 
@@ -120,7 +138,8 @@ export class FormRoutes {
 
   async #signInWithPassword(routed: RoutedRequest, fields: FormFields): Promise<Answer> {
     const { request } = routed;
-    const { user, password } = fields;
+    const { user, password, newPassword, confirmPassword } = fields;
+    const { changePassword } = this.#settings;
     const next = localPath(fields.next, this.#settings.basePath);
     if (!this.#settings.passwords) return plainAnswer(404);
     if (!isSafeForPasswords(request, routed.httpVersion)) {
@@ -128,20 +147,37 @@ export class FormRoutes {
       return this.#page(403, routed, { next, user });
     }
 
+    const isChange = changePassword && (newPassword !== '' || confirmPassword !== '');
+    if (isChange && newPassword !== confirmPassword)
+      return this.#page(403, routed, { next, user, problem: 'mismatch', asksNewPassword: true });
+
     let isVerified = false;
     try {
-      const identity = await this.#auth.verifyPassword(user, password, request);
+      const identity = isChange
+        ? await this.#auth.changePassword(user, password, newPassword, request)
+        : await this.#auth.verifyPassword(user, password, request);
       isVerified = true;
       await endPassportSession(routed.passportHolder ?? request);
       return redirectAnswer(next, await this.#auth.startSession(identity, request));
     } catch (thrown) {
       const error = asFailure(thrown);
-      // verifyPassword reports its own failures.
+      // The authenticator reports its own failures.
       if (isVerified) this.#parts.reporter.refused(error, 'session', request, user);
+      const isOutage =
+        (error.code === 'CHANGED_BUT_NOT_SIGNED_IN' ? asFailure(error.cause) : error).httpStatus === 503;
+      const problem =
+        isChange && isVerified ? 'changed' : (PROBLEMS[error.code] ?? (isOutage ? 'unavailable' : 'refused'));
+      const asksNewPassword =
+        changePassword &&
+        (isChange ? problem !== 'changed' && problem !== 'unconfirmed' : problem === 'expired');
       // A refusal is not a 401: that needs a challenge, and browsers answer one by posting the password again.
-      return error.httpStatus === 503
-        ? this.#page(503, routed, { next, user, problem: 'unavailable' })
-        : this.#page(403, routed, { next, user, problem: 'refused' });
+      return this.#page(isOutage ? 503 : 403, routed, {
+        next,
+        user,
+        problem,
+        reason: error.reason,
+        asksNewPassword,
+      });
     }
   }
 
@@ -182,7 +218,7 @@ export class FormRoutes {
   async #page(
     status: number,
     { request, httpVersion }: RoutedRequest,
-    shown: Pick<LoginFormState, 'next'> & Partial<Pick<LoginFormState, 'user' | 'problem' | 'challenged'>>,
+    shown: Shown,
     headers?: ResponseHeaders,
   ): Promise<Answer> {
     const { page, path, ticketPath, passwords } = this.#settings;
@@ -193,7 +229,7 @@ export class FormRoutes {
       challenged: false,
       signedOut: this.#auth.isSignedOut(request),
       takesPasswords: passwords && isSafeForPasswords(request, httpVersion),
-      error: shown.problem && PROBLEM_TEXTS[shown.problem],
+      error: errorText(shown),
       ...shown,
     };
     const html: unknown = await page(form, request);

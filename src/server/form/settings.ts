@@ -22,6 +22,8 @@ export interface LoginFormOptions<Request extends AuthRequest = AuthRequest> {
   logoutPath?: string | undefined;
   /** False removes the password form, and leaves only single sign-on and sign-out. Default: true. */
   passwords?: boolean | undefined;
+  /** Asks a user whose password has expired for a new one, changes it in the domain, and signs them in. Default: false. */
+  changePassword?: boolean | undefined;
 }
 
 export interface FormSettings {
@@ -32,6 +34,7 @@ export interface FormSettings {
   readonly ticketPath: string;
   readonly logoutPath: string;
   readonly passwords: boolean;
+  readonly changePassword: boolean;
 }
 
 function pathOption(value: unknown, name: string, fallback: string): string {
@@ -55,7 +58,7 @@ export function formSettings(
 ): FormSettings | undefined {
   const options = featureOptions(
     option,
-    ['page', 'basePath', 'path', 'logoutPath', 'passwords'],
+    ['page', 'basePath', 'path', 'logoutPath', 'passwords', 'changePassword'],
     'loginForm',
   );
   if (options === undefined) return undefined;
@@ -74,12 +77,17 @@ export function formSettings(
     throw new TypeError('loginForm.logoutPath must differ from the paths of the form.');
   checkCookieReaches(path, 'loginForm.path', session.scope.path);
   checkCookieReaches(logoutPath, 'loginForm.logoutPath', session.scope.path);
+  const passwords = booleanOption(options.passwords, 'loginForm.passwords', true);
+  const changePassword = booleanOption(options.changePassword, 'loginForm.changePassword');
+  if (changePassword && !passwords)
+    throw new TypeError('loginForm.changePassword needs loginForm.passwords.');
   return {
     page: functionOption(options.page, 'loginForm.page') ?? defaultLoginPage,
     basePath,
     path,
     ticketPath,
     logoutPath,
-    passwords: booleanOption(options.passwords, 'loginForm.passwords', true),
+    passwords,
+    changePassword,
   };
 }

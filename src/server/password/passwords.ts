@@ -1,6 +1,13 @@
 import { NegotiateError } from '../../errors/negotiate-error.js';
+import type { KpasswdLink } from '../../kerberos/client/change-password.js';
 import type { VerifiedUser } from '../user/verified-user.js';
-import { realmsOf, resetLimit, signInWithPassword, type PasswordSettings } from './sign-in.js';
+import {
+  changePassword,
+  realmsOf,
+  resetLimit,
+  signInWithPassword,
+  type PasswordSettings,
+} from './sign-in.js';
 
 /** Anyone can start a check, and each holds a socket and may derive a key. */
 const MAX_CHECKS_AT_ONCE = 256;
@@ -11,6 +18,10 @@ export function withoutTls(how: string): NegotiateError {
     'BASIC_REQUIRES_TLS',
     `A password came ${how} without TLS, and was not checked. ${fix}`,
   );
+}
+
+function notText(): NegotiateError {
+  return new NegotiateError('WRONG_PASSWORD', 'The user name or the password is missing, or is not text.');
 }
 
 /** Checks passwords against the KDC. */
@@ -35,9 +46,17 @@ export class Passwords {
    * A form's parser can return any type for a field. The client caused that, so it is a refusal and not a `TypeError`.
    */
   async verify(user: unknown, password: unknown): Promise<VerifiedUser> {
-    if (typeof user !== 'string' || typeof password !== 'string') {
-      throw new NegotiateError('WRONG_PASSWORD', 'The user name or the password is missing, or is not text.');
-    }
+    if (typeof user !== 'string' || typeof password !== 'string') throw notText();
+    return this.#bounded(() => signInWithPassword(this.#settings, user, password));
+  }
+
+  async change(link: KpasswdLink, user: unknown, oldPassword: unknown, given: unknown): Promise<void> {
+    if (typeof user !== 'string' || typeof oldPassword !== 'string') throw notText();
+    const newPassword = typeof given === 'string' ? given : '';
+    return this.#bounded(() => changePassword(this.#settings, link, { user, oldPassword, newPassword }));
+  }
+
+  async #bounded<T>(check: () => Promise<T>): Promise<T> {
     if (this.#running >= MAX_CHECKS_AT_ONCE) {
       throw new NegotiateError(
         'TOO_MANY_PASSWORD_CHECKS',
@@ -46,7 +65,7 @@ export class Passwords {
     }
     this.#running++;
     try {
-      return await signInWithPassword(this.#settings, user, password);
+      return await check();
     } finally {
       this.#running--;
     }

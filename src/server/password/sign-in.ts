@@ -4,11 +4,16 @@ import type { Established } from '../../gss/core/mechanism.js';
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import { kerberosMechanism } from '../../gss/krb5/mechanism.js';
 import { findClient } from '../../kerberos/client/as-exchange.js';
+import {
+  checkNewPassword,
+  sendNewPassword,
+  type KpasswdLink,
+} from '../../kerberos/client/change-password.js';
 import type { ClientEnvironment } from '../../kerberos/client/exchange.js';
 import { isUnknownIn } from '../../kerberos/client/kdc-errors.js';
 import type { KdcNetwork } from '../../kerberos/client/kdc-network.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
-import { clientFromPassword } from '../../kerberos/client/sign-in.js';
+import { clientFromPassword, ticketFromPassword } from '../../kerberos/client/sign-in.js';
 import { TicketFlag } from '../../kerberos/constants.js';
 import { copyHeldTicket } from '../../kerberos/held-ticket.js';
 import { checkNameText, formatPrincipal, quotePrincipal, type Principal } from '../../kerberos/principal.js';
@@ -39,6 +44,33 @@ interface Candidate {
   readonly environment: ClientEnvironment;
 }
 
+/** After "expired", these would tell a stranger about the account, or lead to another reading of the name. */
+function notProved(error: unknown): never {
+  if (!hasCode(error, 'PASSWORD_EXPIRED', 'UNKNOWN_PRINCIPAL', 'UNKNOWN_SERVICE')) throw error;
+  throw new NegotiateError(
+    'KDC_REFUSED',
+    `The KDC gives no ticket for kadmin/changepw, so an expired password cannot be checked or changed. ${error.message}`,
+    { cause: error },
+  );
+}
+
+/** KDCs also say "expired" to a wrong password. So that error is returned only for a right one, and thrown for none. */
+async function checkPassword(
+  { principal, environment }: Candidate,
+  password: string,
+): Promise<KerberosClient | NegotiateError> {
+  try {
+    return await clientFromPassword(environment, principal, password);
+  } catch (error) {
+    if (!hasCode(error, 'PASSWORD_EXPIRED')) throw error;
+    const proof = await ticketFromPassword(environment, principal, password, 'change-password').catch(
+      notProved,
+    );
+    proof.key.dispose();
+    return error;
+  }
+}
+
 /**
  * Asks the KDC which account a name means, without sending a password. The answer is the salt of the account's key,
  * which is the same for `alice`, `ALICE`, an alias and a user principal name. An invented name throws.
@@ -49,7 +81,10 @@ async function identifyAccount({
   environment,
 }: Candidate): Promise<{ id: string; label: string }> {
   const enctypes = allowedEncryptionTypes(environment.allowRc4).map(({ id }) => id);
-  const { realm, recipes } = await findClient(environment, principal, enctypes);
+  const { realm, recipes } = await findClient(environment, principal, enctypes).catch((error: unknown) => {
+    if (!hasCode(error, 'PASSWORD_EXPIRED')) throw error;
+    return findClient(environment, principal, enctypes, 'change-password').catch(notProved);
+  });
   const name = { ...typed.principal, realm };
   const salt = recipes.find((recipe) => (recipe.salt?.length ?? 0) > 0)?.salt;
   // RC4 keys have no salt. Active Directory ignores accents and letter case in names.
@@ -129,6 +164,41 @@ function withTypedName<T>(
   });
 }
 
+/** Runs `check`, which throws unless the password is right, on the account that `user` means and within its limit. */
+function withinLimit<T>(
+  settings: PasswordSettings,
+  user: string,
+  check: (candidate: Candidate) => Promise<T>,
+): Promise<{ name: TypedName; result: T }> {
+  const { limit } = settings;
+  return withTypedName(settings, user, async (candidate) => {
+    const run = (): Promise<T> => check(candidate);
+    return {
+      name: candidate.typed,
+      result: await (limit ? limit.run(await identifyAccount(candidate), run) : run()),
+    };
+  });
+}
+
+export async function changePassword(
+  settings: PasswordSettings,
+  link: KpasswdLink,
+  { user, oldPassword, newPassword }: { user: string; oldPassword: string; newPassword: string },
+): Promise<void> {
+  checkNewPassword(newPassword);
+  const { result: ticket } = await withinLimit(settings, user, ({ principal, environment }) =>
+    ticketFromPassword(environment, principal, oldPassword, 'change-password').catch((error: unknown) => {
+      if (hasCode(error, 'UNKNOWN_PRINCIPAL')) throw error;
+      return notProved(error);
+    }),
+  );
+  try {
+    await sendNewPassword(link, ticket, newPassword, settings.acceptor.now());
+  } finally {
+    ticket.key.dispose();
+  }
+}
+
 export async function resetLimit(settings: PasswordSettings, user: unknown): Promise<void> {
   const { limit } = settings;
   if (limit === undefined) throw new TypeError('resetPasswordLimit needs the passwordLimit option.');
@@ -141,14 +211,12 @@ export async function signInWithPassword(
   user: string,
   password: string,
 ): Promise<VerifiedUser> {
-  const { acceptor, keepDelegation, limit } = settings;
+  const { acceptor, keepDelegation } = settings;
   const services = ownServices(acceptor.keys.usable);
-  const { name, client } = await withTypedName(settings, user, async (candidate) => {
-    const { typed, principal, environment } = candidate;
-    const check = (): Promise<KerberosClient> => clientFromPassword(environment, principal, password);
-    const checked = limit ? limit.run(await identifyAccount(candidate), check) : check();
-    return { name: typed, client: await checked };
-  });
+  const { name, result: client } = await withinLimit(settings, user, (candidate) =>
+    checkPassword(candidate, password),
+  );
+  if (client instanceof NegotiateError) throw client;
   try {
     const token = await tokenForOwnService(client, services);
     const context = await acceptOwnToken(acceptor, token, name.principal);

@@ -7,6 +7,7 @@ import { authorizationHeader, challengeHeader, cookieHeader } from './headers.js
 import { kcmReply } from './kcm-reply.js';
 import { kdcReply } from './kdc-reply.js';
 import { keytab } from './keytab.js';
+import { kpasswdReply } from './kpasswd-reply.js';
 import { krb5Conf } from './krb5-conf.js';
 import { messageToken } from './message-token.js';
 import { nameOrOid } from './name.js';
@@ -32,6 +33,7 @@ export const TARGETS = {
   'kcm-reply': kcmReply,
   'krb5-conf': krb5Conf,
   'kdc-reply': kdcReply,
+  'kpasswd-reply': kpasswdReply,
   'message-token': messageToken,
   'sasl-frames': saslFrames,
   'ldap-reply': ldapReply,
