@@ -27,6 +27,7 @@ const DEEP_CODES: Record<TargetName, string[]> = {
   'kcm-reply': ['CCACHE_INVALID', 'CCACHE_UNAVAILABLE'],
   'krb5-conf': ['CONFIG_INVALID'],
   'kdc-reply': ['UNSUPPORTED_ENCTYPE', 'WRONG_PASSWORD'],
+  'kpasswd-reply': ['PASSWORD_REJECTED', 'PASSWORD_CHANGE_UNKNOWN'],
   'message-token': ['BAD_MIC', 'OLD_TOKEN'],
   'sasl-frames': ['BAD_MIC', 'MALFORMED_TOKEN'],
   'ldap-reply': ['MALFORMED_TOKEN'],

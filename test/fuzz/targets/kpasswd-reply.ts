@@ -37,8 +37,9 @@ function seed(
 export const kpasswdReply: Target = () => {
   const error = encodeKrbError({ code: 60, serverTime: NOW, server: TICKET.server, data: POLICY });
   return [
-    seed('bytes', (request, edit) => edit(answer(request, Buffer.of(0, 0)))),
-    seed('bytes', (request, edit) => answer(request, edit(POLICY)), 'PASSWORD_REJECTED'),
+    seed('binary', (request, edit) => edit(answer(request, Buffer.of(0, 0)))),
+    seed('binary', (request, edit) => answer(request, edit(POLICY)), 'PASSWORD_REJECTED'),
+    seed('binary', (request, edit) => answer(request, edit(Buffer.from('\0\0Password changed')))),
     seed('der', (_request, edit) => edit(error), 'PASSWORD_REJECTED'),
   ];
 };
