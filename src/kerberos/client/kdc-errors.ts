@@ -12,6 +12,9 @@ import {
 import { grantedRealm, quotePrincipal, type Principal } from '../principal.js';
 import { spellingHints } from '../spellings.js';
 
+const PLAIN_LIST =
+  " A plain list in the kdc option is asked for every realm: if this realm has other KDCs, list them by realm, as in kdc: { 'EU.CORP.TEST': 'dc1.eu.corp.test' }.";
+
 /** A proof was sent and no answer came back, so a KDC may have counted a bad password. */
 export class UnansweredRequest extends NegotiateError {
   constructor(message: string) {
@@ -164,7 +167,8 @@ export function explainKdcError(
       const advice = mayBeStale
         ? ' If it no longer accepts the ticket that the user holds, the user must sign in again (kinit).'
         : '';
-      const hints = error.code === ProtocolError.WRONG_REALM ? spellingHints(request.client) : '';
+      const hints =
+        error.code === ProtocolError.WRONG_REALM ? spellingHints(request.client) + PLAIN_LIST : '';
       const policy =
         error.code === ProtocolError.POLICY ? policyAdvice(error, request.isInitial ?? false) : '';
       return new MendableRefusal(

@@ -1,12 +1,14 @@
 // Which KDCs a realm has: from the options, krb5.conf or DNS.
 import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { addressText, parseAddress, type ServerAddress } from '../../network/address.js';
-import { DnsFailure, type Dns } from '../../network/dns.js';
+import { DnsFailure } from '../../network/dns.js';
+import type { ServiceRecords, Sites } from '../../network/sites.js';
 import { environmentValue, unwrapValue } from '../../util/environment.js';
 import { listOption, stringOption, type Clock } from '../../util/options.js';
 import { isRecent } from '../../util/recent.js';
 import { clip, listOf } from '../../util/text.js';
 import { Krb5Config, loadKrb5Config } from '../config/krb5-config.js';
+import { PlainList } from './plain-list.js';
 
 const ANY_REALM = '*';
 const KERBEROS_PORT = 88;
@@ -30,7 +32,11 @@ function parseKdcOption(option: unknown): Map<string, ServerAddress[]> {
 }
 
 /** RFC 4120 §7.2.3.2. Some realms publish only UDP records, though every KDC must take TCP too. */
-const srvNames = (realm: string): string[] => [`_kerberos._tcp.${realm}`, `_kerberos._udp.${realm}`];
+const recordsOf = (realm: string): ServiceRecords => ({
+  srvNames: [`_kerberos._tcp.${realm}`, `_kerberos._udp.${realm}`],
+  domain: realm,
+  siteNames: [`_kerberos._tcp.dc._msdcs.${realm}`, `_kerberos._tcp.${realm}`],
+});
 
 export class KdcLocator {
   /** Equal for locators that were given the same KDCs and configuration file. */
@@ -38,17 +44,18 @@ export class KdcLocator {
   readonly #given: Map<string, ServerAddress[]>;
   readonly #path: string | undefined;
   readonly #searchPath = environmentValue('KRB5_CONFIG');
-  readonly #dns: Dns;
+  readonly #sites: Sites;
+  readonly #plainList = new PlainList();
   readonly #now: Clock;
   #config: Krb5Config | undefined;
   /** Why krb5.conf could not be read, where the `kdc` option made it possible to go on without it. */
   #configProblem: NegotiateError | undefined;
   #rereadAt: number | undefined;
 
-  constructor(options: { kdc?: unknown; krb5Config?: unknown }, dns: Dns, now: Clock) {
+  constructor(options: { kdc?: unknown; krb5Config?: unknown }, sites: Sites, now: Clock) {
     this.#given = parseKdcOption(options.kdc);
     this.#path = stringOption(options.krb5Config, 'krb5Config');
-    this.#dns = dns;
+    this.#sites = sites;
     this.#now = now;
     if (this.#path !== undefined) this.#config = loadKrb5Config(this.#path);
     const given = [...this.#given.values()].flat().map(addressText).sort();
@@ -75,7 +82,28 @@ export class KdcLocator {
 
   async locate(realm: string): Promise<ServerAddress[]> {
     const given = this.#givenFor(realm);
-    if (given !== undefined) return given;
+    if (given === undefined) return this.#locateOwn(realm);
+    if (!this.plainListFor(realm)?.hasLeft(realm)) return given;
+    const own = await this.#locateOwn(realm).catch((error: unknown) => {
+      if (error instanceof NegotiateError) return [];
+      throw error;
+    });
+    if (own.length > 0) return own;
+    this.#plainList.comeBack(realm);
+    return given;
+  }
+
+  siteIn(realm: string): string | undefined {
+    return this.#sites.siteOf(recordsOf(realm));
+  }
+
+  /** Undefined unless a plain list in `kdc` applies to the realm. */
+  plainListFor(realm: string): PlainList | undefined {
+    const list = this.#given.get(ANY_REALM);
+    return list !== undefined && this.#givenFor(realm) === list ? this.#plainList : undefined;
+  }
+
+  async #locateOwn(realm: string): Promise<ServerAddress[]> {
     const { config } = this;
     if (this.#configProblem !== undefined) throw this.#configProblem;
     const listed = config.kdcs(realm);
@@ -91,7 +119,8 @@ export class KdcLocator {
 
   /** Call it when none of a realm's KDCs works. The next `locate` then sees changes to krb5.conf and DNS. */
   doubt(realm: string, servers: readonly ServerAddress[]): void {
-    this.#dns.doubt(srvNames(realm), servers);
+    this.#sites.doubt(recordsOf(realm), servers);
+    this.#plainList.comeBack(realm);
     if (this.#givenFor(realm) !== undefined || isRecent(this.#rereadAt, REREAD_INTERVAL_MS, this.#now()))
       return;
     this.#rereadAt = this.#now();
@@ -127,7 +156,7 @@ export class KdcLocator {
   async #discover(realm: string): Promise<ServerAddress[]> {
     if (!/^[\w.-]{1,200}$/.test(realm)) return [];
     try {
-      return await this.#dns.serversOf(srvNames(realm));
+      return await this.#sites.serversOf(recordsOf(realm));
     } catch (error) {
       if (!(error instanceof DnsFailure)) throw error;
       throw new NegotiateError(
