@@ -1,4 +1,4 @@
-/** RFC 4120 §7.5.1, RFC 4121 §2, MS-PAC §2.8.1. */
+/** RFC 4120 §7.5.1, RFC 4121 §2, MS-PAC §2.8.1, MS-SFU §2.2.2. */
 export const KeyUsage = Object.freeze({
   ENCRYPTED_TIMESTAMP: 1,
   TICKET: 2,
@@ -9,12 +9,15 @@ export const KeyUsage = Object.freeze({
   TGS_REP_SUBKEY: 9,
   AP_REQ_AUTHENTICATOR: 11,
   AP_REP: 12,
+  KRB_PRIV: 13,
   KRB_CRED: 14,
   NON_KERBEROS_CHECKSUM: 17,
   ACCEPTOR_SEAL: 22,
   ACCEPTOR_SIGN: 23,
   INITIATOR_SEAL: 24,
   INITIATOR_SIGN: 25,
+  S4U_USER_REQUEST: 26,
+  S4U_USER_REPLY: 27,
 });
 
 /** Application tag numbers (RFC 4120 §5.10). */
@@ -28,10 +31,12 @@ export const MessageType = Object.freeze({
   TGS_REP: 13,
   AP_REQ: 14,
   AP_REP: 15,
+  KRB_PRIV: 21,
   KRB_CRED: 22,
   ENC_AS_REP_PART: 25,
   ENC_TGS_REP_PART: 26,
   ENC_AP_REP_PART: 27,
+  ENC_KRB_PRIV_PART: 28,
   ENC_KRB_CRED_PART: 29,
   KRB_ERROR: 30,
 });
@@ -80,12 +85,15 @@ export const AuthorizationDataType = Object.freeze({
   TARGET_PRINCIPAL: 144,
 });
 
-/** RFC 4120 §7.5.2, MS-SFU §2.2. */
+/** RFC 4120 §7.5.2, RFC 6113, RFC 9588, MS-SFU §2.2. */
 export const PaDataType = Object.freeze({
   TGS_REQ: 1,
   ENC_TIMESTAMP: 2,
   ETYPE_INFO2: 19,
   FOR_USER: 129,
+  S4U_X509_USER: 130,
+  FX_FAST: 136,
+  SPAKE: 151,
   PAC_OPTIONS: 167,
 });
 

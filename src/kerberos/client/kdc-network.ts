@@ -122,6 +122,10 @@ export class KdcNetwork implements KdcLink {
     return this.#locator.knownRealms;
   }
 
+  get timeoutMs(): number {
+    return this.#timeoutMs;
+  }
+
   /** The KDC from DNS that answered last. On Active Directory it is an LDAP server too. */
   readonly nearHost = (): string | undefined => this.#health.lastHost;
 

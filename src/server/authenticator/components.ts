@@ -1,6 +1,7 @@
 // Checks the options, and builds the components of an authenticator from them.
 import { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
 import { KdcNetwork } from '../../kerberos/client/kdc-network.js';
+import { KpasswdNetwork } from '../../kerberos/client/kpasswd-network.js';
 import { MemoryStore } from '../../store/memory.js';
 import { storeOption } from '../../store/store.js';
 import { booleanOption, featureOptions, functionOption, listOption } from '../../util/options.js';
@@ -40,6 +41,7 @@ export interface Components {
   readonly form: FormSettings | undefined;
   readonly negotiate: NegotiateScheme;
   readonly passwords: Passwords;
+  readonly kpasswd: KpasswdNetwork;
   readonly repeats: Repeats;
   readonly sessions: Sessions | undefined;
   readonly delegation: Delegation | undefined;
@@ -107,7 +109,15 @@ export function buildComponents(options: AuthenticatorOptions): Components {
     form,
     choices: new ChoiceCookies(session, form !== undefined, acceptor.store),
     negotiate: new NegotiateScheme({ acceptor, records: handshakes, tls, keepDelegation }),
-    passwords: new Passwords({ acceptor, kdc, realms, keepDelegation, limit: passwordLimit }),
+    passwords: new Passwords({
+      acceptor,
+      kdc,
+      realms,
+      keepDelegation,
+      limit: passwordLimit,
+      prefersUpns: true,
+    }),
+    kpasswd: new KpasswdNetwork(kdc, dnsServers, acceptor.now),
     repeats: new Repeats(
       new SealedRecords(acceptor, ['repeat', ...recordPolicy(policy)]),
       acceptor,
