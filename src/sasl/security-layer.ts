@@ -8,6 +8,7 @@ const LENGTH_BYTES = 4;
 export const MAX_FRAME_BYTES = 8 * 1024 * 1024;
 /** With a token's overhead, this fits the 65,536 bytes that servers commonly accept. */
 const MAX_PLAINTEXT_BYTES = 65_000;
+export const MAX_TOKEN_OVERHEAD = 128;
 
 const measureFrame = (head: Buffer): number | undefined =>
   head.length < LENGTH_BYTES ? undefined : LENGTH_BYTES + head.readUInt32BE(0);
@@ -15,17 +16,19 @@ const measureFrame = (head: Buffer): number | undefined =>
 /** Encrypts and decrypts a stream. Frames need not end where the messages inside them do. */
 export class SecurityLayer {
   readonly #context: SecurityContext;
+  readonly #maxPlaintext: number;
   readonly #frames = new FrameReader(measureFrame, MAX_FRAME_BYTES);
 
-  /** The context must have sequence detection on. */
-  constructor(context: SecurityContext) {
+  /** The context must have sequence detection on. `peerLimit` is the largest token that the peer says it accepts. */
+  constructor(context: SecurityContext, peerLimit = Infinity) {
     this.#context = context;
+    this.#maxPlaintext = Math.min(MAX_PLAINTEXT_BYTES, peerLimit - MAX_TOKEN_OVERHEAD);
   }
 
   seal(plaintext: Buffer): Buffer {
     const parts: Buffer[] = [];
-    for (let at = 0; at < plaintext.length; at += MAX_PLAINTEXT_BYTES) {
-      const { token } = this.#context.wrap(plaintext.subarray(at, at + MAX_PLAINTEXT_BYTES));
+    for (let at = 0; at < plaintext.length; at += this.#maxPlaintext) {
+      const { token } = this.#context.wrap(plaintext.subarray(at, at + this.#maxPlaintext));
       const length = Buffer.alloc(LENGTH_BYTES);
       length.writeUInt32BE(token.length);
       parts.push(length, token);

@@ -5,7 +5,7 @@ import { malformed, parseAs } from '../../errors/negotiate-error.js';
 import type { InitiatorCredential } from '../../gss/api/initiator-credential.js';
 import type { Principal } from '../../kerberos/principal.js';
 import type { ServerAddress } from '../../network/address.js';
-import { bind, type BindReply } from '../../sasl/bind.js';
+import { bind, type BindReply, type SaslMechanism } from '../../sasl/bind.js';
 import { FrameReader } from '../../sasl/frame-reader.js';
 import type { SecurityLayer } from '../../sasl/security-layer.js';
 import { decodeBindResponse, encodeBindRequest, measureMessage } from './messages.js';
@@ -18,9 +18,15 @@ export interface BoundSocket {
   readonly layer: SecurityLayer;
 }
 
-async function exchange(socket: Socket, id: number, token: Buffer, signal: AbortSignal): Promise<BindReply> {
+async function exchange(
+  socket: Socket,
+  id: number,
+  token: Buffer,
+  mechanism: SaslMechanism,
+  signal: AbortSignal,
+): Promise<BindReply> {
   const reader = new FrameReader(measureMessage, MAX_BIND_RESPONSE_BYTES);
-  socket.write(encodeBindRequest(id, token));
+  socket.write(encodeBindRequest(id, token, mechanism));
   for (;;) {
     const chunk = socket.read() as Buffer | null;
     if (chunk === null) {
@@ -60,7 +66,9 @@ export function connectAndBind(
     socket.on('error', fail).on('close', () => fail(new Error('it closed the connection')));
     socket.once('connect', () => {
       let id = 0;
-      bind(credential, service, (token) => exchange(socket, ++id, token, ended.signal)).then((layer) => {
+      bind(credential, service, (token, mechanism) =>
+        exchange(socket, ++id, token, mechanism, ended.signal),
+      ).then((layer) => {
         signal.removeEventListener('abort', giveUp);
         if (ended.signal.aborted) layer.dispose();
         else resolve({ socket, layer });

@@ -3,7 +3,7 @@ import { DerReader } from '../../asn1/reader.js';
 import { Tag } from '../../asn1/tags.js';
 import { element, encode, integer, list, octets } from '../../asn1/writer.js';
 import { NegotiateError, malformed } from '../../errors/negotiate-error.js';
-import { MECHANISM, type BindReply } from '../../sasl/bind.js';
+import type { BindReply, SaslMechanism } from '../../sasl/bind.js';
 import { clip } from '../../util/text.js';
 
 export const LdapTag = Object.freeze({
@@ -23,6 +23,7 @@ export const LdapTag = Object.freeze({
 
 const VERSION = 3;
 const SUCCESS = 0;
+const METHOD_NOT_SUPPORTED = 7;
 const BIND_IN_PROGRESS = 14;
 const PAGED_RESULTS = '1.2.840.113556.1.4.319';
 
@@ -36,8 +37,8 @@ export function measureMessage(head: Buffer): number | undefined {
   return 2 + extra + (extra === 0 ? first : head.readUIntBE(2, extra));
 }
 
-export function encodeBindRequest(id: number, token: Buffer): Buffer {
-  const credentials = element(LdapTag.SASL_CREDENTIALS, [octets(Buffer.from(MECHANISM)), octets(token)]);
+export function encodeBindRequest(id: number, token: Buffer, mechanism: SaslMechanism): Buffer {
+  const credentials = element(LdapTag.SASL_CREDENTIALS, [octets(Buffer.from(mechanism)), octets(token)]);
   const request = element(LdapTag.BIND_REQUEST, [integer(VERSION), octets(Buffer.alloc(0)), credentials]);
   return encode(list([integer(id), request]));
 }
@@ -50,7 +51,10 @@ export function decodeBindResponse(id: number, bytes: Buffer): BindReply {
   response.octets();
   const diagnosis = response.octets().toString().replaceAll('\0', '').trim();
   if (code !== SUCCESS && code !== BIND_IN_PROGRESS)
-    return { refusal: `LDAP error ${code}${diagnosis && ` (${clip(diagnosis)})`}` };
+    return {
+      refusal: `LDAP error ${code}${diagnosis && ` (${clip(diagnosis)})`}`,
+      isUnsupported: code === METHOD_NOT_SUPPORTED,
+    };
   const token = response.done ? undefined : response.octets(LdapTag.SERVER_CREDENTIALS);
   return { isDone: code === SUCCESS, token: token?.length ? token : undefined };
 }
