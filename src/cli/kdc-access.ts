@@ -43,6 +43,10 @@ export class ConfiguredKdcs implements KdcLink {
     return this.#network.config;
   }
 
+  namedHosts(realm: string): string[] {
+    return this.#network.namedHosts(realm);
+  }
+
   knows(realm: string): boolean {
     if (this.wasGiven) return true;
     const { config } = this;

@@ -33,6 +33,8 @@ export interface KdcLink {
   readonly scope?: string;
   /** Whether clients go by the KDC's clock. A diagnosis or a password check leaves it out, to report a wrong clock. */
   readonly correctsClock?: boolean;
+  /** The hosts that the `kdc` option or krb5.conf names as a realm's KDCs. */
+  namedHosts?(realm: string): string[];
   send(realm: string, request: Buffer, options?: SendOptions): Promise<Buffer>;
 }
 

@@ -73,6 +73,12 @@ export class KdcLocator {
     return [...given, ...realms].filter((realm) => realm !== ANY_REALM);
   }
 
+  /** The hosts that the `kdc` option or krb5.conf names as a realm's KDCs. DNS has no say in them. */
+  namedHosts(realm: string): string[] {
+    const listed = this.config.kdcs(realm).flatMap((text) => parseKdc(text) ?? []);
+    return (this.#givenFor(realm) ?? listed).map(({ host }) => host);
+  }
+
   async locate(realm: string): Promise<ServerAddress[]> {
     const given = this.#givenFor(realm);
     if (given !== undefined) return given;

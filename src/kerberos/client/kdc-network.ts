@@ -106,6 +106,10 @@ export class KdcNetwork implements KdcLink {
     return this.#locator.scope;
   }
 
+  namedHosts(realm: string): string[] {
+    return this.#locator.namedHosts(realm);
+  }
+
   get correctsClock(): boolean {
     return this.config.kdcTimesync;
   }
