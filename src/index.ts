@@ -2,7 +2,10 @@ export type {
   Directory,
   DirectoryAccount,
   DirectoryName,
+  GroupMatch,
   NameMatch,
+  PrincipalAccount,
+  PrincipalDirectory,
   Profile,
 } from './directory/directory.js';
 export type { ErrorCode } from './errors/codes.js';

@@ -58,6 +58,40 @@ export interface Directory {
   readonly required?: boolean | undefined;
 }
 
+/** What a directory knows about a Kerberos principal. `findPrincipal` returns it. */
+export interface PrincipalAccount extends Omit<DirectoryAccount, 'status'> {
+  /**
+   * The account's state. With `disabled` or `expired` the user is refused, and so with `ambiguous`, which means that
+   * several entries match. With `missing`, the user signs in with no groups, unless `required` is set.
+   */
+  readonly status: 'enabled' | 'disabled' | 'expired' | 'ambiguous' | 'missing';
+  /** The names of all the groups that the user is in. They grant access, but only while the status is `enabled`. */
+  readonly groups?: readonly string[] | undefined;
+}
+
+/** What `findGroup` returns. */
+export interface GroupMatch {
+  /** How many groups have the name. Any number but 1 is reported to `onFailure`. */
+  readonly count: number;
+  /** For an unknown name: similar ones for the log, the closest first. */
+  readonly similar?: readonly string[] | undefined;
+}
+
+/**
+ * A source of groups and profiles for the `directory` option, in a realm whose tickets list no groups. A method that
+ * cannot answer must reject, which counts as an outage. An answer older than `cacheSeconds` grants nothing.
+ */
+export interface PrincipalDirectory extends Pick<Directory, 'cacheSeconds' | 'timeoutMs' | 'required'> {
+  /**
+   * Returns the account of a principal such as `alice@CORP.TEST`. Compare the whole name exactly: `Alice@CORP.TEST`,
+   * `alice/admin@CORP.TEST` and `alice@OTHER.TEST` are other users. `sid` is the account's security identifier, if the
+   * ticket has one.
+   */
+  findPrincipal(name: string, sid?: string): Promise<PrincipalAccount>;
+  /** Checks a name in `requireGroup`, so that a wrong one is reported. It has no say in who is admitted. */
+  findGroup?(name: string): Promise<GroupMatch>;
+}
+
 /** What the directory says about a user. It is for display: decide access with `requireGroup` or `windows.groups`. */
 export interface Profile {
   /** The name to show, such as `Alice Smith`, if the account has one. */
@@ -66,7 +100,7 @@ export interface Profile {
   readonly email?: string;
   /**
    * The names of the user's groups, such as `CORP\Engineers`. A group in `windows.groups` with no known name is left
-   * out.
+   * out. Outside Active Directory, the list is empty once the directory's answer is older than `cacheSeconds`.
    */
   readonly groups: readonly string[];
   /** The values of the attributes in `directory.attributes`, by name. Those that the account lacks are left out. */

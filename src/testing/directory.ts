@@ -28,6 +28,8 @@ export interface Account {
 
 interface User extends Account {
   readonly sid: string;
+  /** SIDs. */
+  readonly groups: readonly string[];
   readonly profile: Omit<DirectoryAccount, 'status'>;
 }
 
@@ -54,6 +56,7 @@ async function createUser(
   realm: string,
   rid: number,
   groups: Groups,
+  hasPac: boolean,
 ): Promise<User> {
   checkKeys(
     user,
@@ -64,10 +67,10 @@ async function createUser(
   const profile = profileOf(user);
   const principal = { ...parsePrincipal(name), realm };
   const upn = stringOption(user.upn, 'upn') ?? `${name}@${realm.toLowerCase()}`;
+  const memberOf = groups.sidsOf(user.groups);
   const logonInfo = logonInfoPart({
     sid,
-    groups:
-      listOption(user.groups, 'groups', { allowEmpty: true })?.map((group) => groups.sidOf(group)) ?? [],
+    groups: memberOf,
     accountName: name,
     domain: shortNameOf(realm),
     fullName: profile.displayName,
@@ -82,9 +85,10 @@ async function createUser(
     principal,
     key,
     sid,
+    groups: memberOf,
     profile,
     upn,
-    pacParts: booleanOption(user.pac, 'pac', true) ? [logonInfo, upnPart(upn, realm)] : undefined,
+    pacParts: booleanOption(user.pac, 'pac', hasPac) ? [logonInfo, upnPart(upn, realm)] : undefined,
     delegatesTo: [],
   };
 }
@@ -117,9 +121,11 @@ export class Directory {
     const realm = stringOption(options.realm, 'realm') ?? 'CORP.TEST';
     if (!/^[\w.-]{1,200}$/.test(realm)) throw new TypeError('realm must be a name such as CORP.TEST.');
     if (Array.isArray(options.users)) throw new TypeError('users must be an object, such as { alice: {} }.');
+    if (!([undefined, 'freeipa', 'openldap'] as unknown[]).includes(options.schema))
+      throw new TypeError("schema must be 'freeipa' or 'openldap'.");
     const groups = new Groups(shortNameOf(realm), options.groups ?? {});
     const users = Object.entries(options.users ?? { alice: {} }).map(([name, user], index) =>
-      createUser(name, user, realm, FIRST_USER_RID + index, groups),
+      createUser(name, user, realm, FIRST_USER_RID + index, groups, options.schema !== 'openldap'),
     );
     const directory = new Directory(
       realm,

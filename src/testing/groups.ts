@@ -1,5 +1,6 @@
 import { looksLikeSid, parseName, sameIgnoringCase } from '../directory/names.js';
 import { canonicalSid } from '../pac/sid.js';
+import { listOption } from '../util/options.js';
 
 export const DOMAIN_SID = 'S-1-5-21-1-2-3';
 const FIRST_GROUP_RID = 200_001;
@@ -17,6 +18,10 @@ export class Groups {
       throw new TypeError("groups must be an object, such as { Admins: 'S-1-5-21-1-2-3-1105' }.");
     for (const [name, sid] of Object.entries(listed))
       this.names.set(canonicalSid(sid), this.#accountIn(name));
+  }
+
+  sidsOf(groups: unknown): string[] {
+    return listOption(groups, 'groups', { allowEmpty: true })?.map((group) => this.sidOf(group)) ?? [];
   }
 
   /** Takes a SID, `Engineers` or `CORP\Engineers`. */

@@ -28,6 +28,11 @@ export interface TestUser {
 export interface TestRealmOptions {
   /** The name of the realm (the Kerberos domain). Default: `CORP.TEST`. */
   realm?: string | undefined;
+  /**
+   * Stand in for a realm that is not Active Directory: `directory` then finds users by principal. With `openldap`,
+   * tickets have no Windows account data unless a user has `pac: true`.
+   */
+  schema?: 'freeipa' | 'openldap' | undefined;
   /** The accounts, by user name. Default: one user, `alice`. */
   users?: Readonly<Record<string, TestUser>> | undefined;
   /**

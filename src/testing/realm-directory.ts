@@ -1,6 +1,14 @@
 // An embedded realm's answers to the `directory` option.
-import type { Directory, DirectoryAccount, DirectoryName, NameMatch } from '../directory/directory.js';
+import type {
+  Directory,
+  DirectoryAccount,
+  DirectoryName,
+  NameMatch,
+  PrincipalAccount,
+  PrincipalDirectory,
+} from '../directory/directory.js';
 import { sameIgnoringCase, similarNames } from '../directory/names.js';
+import { formatPrincipal } from '../kerberos/principal.js';
 import type { Directory as Accounts } from './directory.js';
 
 function findName({ realm, domain, users, groups }: Accounts, name: DirectoryName): NameMatch {
@@ -30,5 +38,29 @@ export function realmDirectory(accounts: Accounts, disabled: ReadonlySet<string>
     findAccount: (sid) => Promise.resolve(findAccount(sid)),
     namesOf: (sids) => Promise.resolve(new Map(sids.flatMap(nameOf))),
     findName: (name) => Promise.resolve(findName(accounts, name)),
+  };
+}
+
+/** The same for a realm with a `schema`. `changedGroups` holds SIDs, by a user's SID. */
+export function realmPrincipalDirectory(
+  { users, groups }: Accounts,
+  disabled: ReadonlySet<string>,
+  changedGroups: ReadonlyMap<string, readonly string[]>,
+): PrincipalDirectory {
+  const findPrincipal = (name: string): PrincipalAccount => {
+    const user = users.find(
+      ({ principal }) => principal.components.length === 1 && formatPrincipal(principal) === name,
+    );
+    if (user === undefined) return { status: 'missing' };
+    const names = (changedGroups.get(user.sid) ?? user.groups).flatMap((sid) => groups.names.get(sid) ?? []);
+    return { ...user.profile, status: disabled.has(user.sid) ? 'disabled' : 'enabled', groups: names };
+  };
+  return {
+    findPrincipal: (name) => Promise.resolve(findPrincipal(name)),
+    findGroup(name) {
+      const names = [...groups.names.values()];
+      const count = names.filter((one) => sameIgnoringCase(one, name)).length;
+      return Promise.resolve({ count, similar: similarNames(name, names) });
+    },
   };
 }

@@ -1,4 +1,4 @@
-import type { Directory } from '../directory/directory.js';
+import type { Directory, PrincipalDirectory } from '../directory/directory.js';
 import { InitiatorCredential } from '../gss/api/initiator-credential.js';
 import { Name } from '../gss/core/name.js';
 import { SPNEGO } from '../gss/core/oids.js';
@@ -11,13 +11,13 @@ import { Directory as Accounts, KEY_VERSION, type Account } from './directory.js
 import { EmbeddedKdc } from './kdc.js';
 import { listen, type ListeningRealm } from './listener.js';
 import type { TestRealmOptions } from './options.js';
-import { realmDirectory } from './realm-directory.js';
+import { realmDirectory, realmPrincipalDirectory } from './realm-directory.js';
 
 /**
  * A Kerberos realm (a domain) inside this process, for development and tests. Its keys are random, and differ on each
  * run. Its methods throw a `TypeError` for a user or a service that it does not have.
  */
-export interface TestRealm {
+export interface TestRealm<Kind = Directory> {
   /** The realm's name, such as `CORP.TEST`. */
   readonly name: string;
   /** The keys of all its services, for the `keytab` option. */
@@ -25,9 +25,11 @@ export interface TestRealm {
   /** Returns a keytab with the keys of one service, such as `HTTP/localhost`. */
   keytabFor(service: string): Buffer;
   /** Its users and groups, for the `directory` option. */
-  readonly directory: Directory;
+  readonly directory: Kind;
   /** Disables or enables a user in `directory`. The user's tickets stay valid, as they do in a real domain. */
   setDisabled(user: string, disabled: boolean): void;
+  /** Replaces a user's groups in `directory`. It needs the `schema` option: otherwise groups are in the tickets. */
+  setGroups(user: string, groups: readonly string[]): void;
   /**
    * Returns an `Authorization` header value that signs the user in. It works once, so get a new one for each request.
    */
@@ -61,6 +63,22 @@ function keytabOf(accounts: readonly Account[]): Buffer {
 }
 
 /**
+ * Creates a Kerberos realm in memory that stands in for FreeIPA, or for MIT Kerberos with OpenLDAP.
+ *
+ * @returns The realm, whose `directory` finds users by principal.
+ * @throws Rejects with a `TypeError` for a bad option.
+ *
+ * @example
+ * import { negotiate } from 'negotiate-sso/express';
+ * import { createTestRealm } from 'negotiate-sso/testing';
+ *
+ * const realm = await createTestRealm({ schema: 'openldap', users: { alice: { groups: ['staff'] } } });
+ * negotiate({ keytab: realm.keytab, directory: realm.directory });
+ */
+export function createTestRealm(
+  options: TestRealmOptions & { schema: 'freeipa' | 'openldap' },
+): Promise<TestRealm<PrincipalDirectory>>;
+/**
  * Creates a Kerberos realm in memory, so that you can test sign-in without a domain. Its tokens are real, and go
  * through the middleware's ordinary checks.
  *
@@ -78,10 +96,13 @@ function keytabOf(accounts: readonly Account[]): Buffer {
  * app.get('/', (req, res) => res.send(req.identity?.name));
  * await request(app).get('/').set('Authorization', await realm.authorization('alice')).expect(200);
  */
-export async function createTestRealm(options: TestRealmOptions = {}): Promise<TestRealm> {
+export function createTestRealm(options?: TestRealmOptions): Promise<TestRealm>;
+export async function createTestRealm(
+  options: TestRealmOptions = {},
+): Promise<TestRealm<Directory | PrincipalDirectory>> {
   checkKeys(
     options,
-    ['realm', 'users', 'groups', 'services', 'allowedToDelegateTo', 'ticketLifetimeSeconds', 'now'],
+    ['realm', 'schema', 'users', 'groups', 'services', 'allowedToDelegateTo', 'ticketLifetimeSeconds', 'now'],
     'the options of createTestRealm',
   );
   const now = clockOption(options.now);
@@ -117,17 +138,30 @@ export async function createTestRealm(options: TestRealmOptions = {}): Promise<T
   };
 
   const disabledSids = new Set<string>();
+  const changedGroups = new Map<string, readonly string[]>();
+  const sidOf = (user: string): string | undefined => {
+    const account = accounts.user(user);
+    return accounts.users.find((one) => one === account)?.sid;
+  };
   return {
     name: accounts.realm,
     keytab: keytabOf(accounts.services),
     keytabFor: (service) => keytabOf([accounts.service(service)]),
-    directory: realmDirectory(accounts, disabledSids),
+    directory:
+      options.schema === undefined
+        ? realmDirectory(accounts, disabledSids)
+        : realmPrincipalDirectory(accounts, disabledSids, changedGroups),
     setDisabled(user, disabled) {
-      const account = accounts.user(user);
-      const { sid } = accounts.users.find((one) => one === account) ?? {};
+      const sid = sidOf(user);
       if (sid === undefined) throw new TypeError('Only a user can be disabled.');
       if (booleanOption(disabled, 'disabled', true)) disabledSids.add(sid);
       else disabledSids.delete(sid);
+    },
+    setGroups(user, groups) {
+      const sid = sidOf(user);
+      if (sid === undefined || options.schema === undefined)
+        throw new TypeError('setGroups needs a user of a realm with the schema option.');
+      changedGroups.set(sid, accounts.groups.sidsOf(groups));
     },
     credential,
     async authorization(user, tokenOptions = {}) {

@@ -7,13 +7,22 @@ import { FrameReader } from '../../sasl/frame-reader.js';
 import { SealedStream } from '../../sasl/sealed-stream.js';
 import type { BoundSocket } from './connect.js';
 import { checkSearchReply, measureMessage } from './messages.js';
-import { entryOf, searchOptions, type LdapEntry, type Library, type Search } from './search.js';
+import {
+  TooManyEntries,
+  entryOf,
+  searchOptions,
+  type LdapEntry,
+  type Library,
+  type Search,
+} from './search.js';
 
 const MAX_REPLY_BYTES = 4 * 1024 * 1024;
 /** Well before Active Directory's 900 s, and before most firewalls forget a connection. */
 const IDLE_MS = 60_000;
 /** While the server keeps sending replies to other searches, a search may take this many times its `silenceMs`. */
 const MAX_SILENCES = 20;
+/** sizeLimitExceeded and adminLimitExceeded (RFC 4511 §4.1.9). */
+const LIMITS_EXCEEDED = [4, 11];
 
 export class Connection {
   readonly #library: Library;
@@ -61,7 +70,9 @@ export class Connection {
       if (!(error instanceof this.#library.ResultCodeError))
         throw isError(this.#stream.errored) ? this.#stream.errored : error;
       if (search.sample !== undefined) return [];
-      throw new Error(`a search failed with LDAP error ${error.code}: ${error.message}`, { cause: error });
+      const problem = `a search failed with LDAP error ${error.code}: ${error.message}`;
+      if (search.isPaged || !LIMITS_EXCEEDED.includes(error.code)) throw new Error(problem, { cause: error });
+      throw new TooManyEntries('DIRECTORY_UNAVAILABLE', `The directory is unavailable: ${problem}.`);
     } finally {
       stopWatching();
       this.#allowance = Math.min(this.#allowance, --this.#searches * MAX_REPLY_BYTES);

@@ -37,7 +37,10 @@ export async function readForest(search: Searcher, realm: string): Promise<Fores
   const contexts = ['defaultNamingContext', 'configurationNamingContext', 'rootDomainNamingContext'];
   const [root] = await search({ base: '', scope: 'base', attributes: contexts });
   const [homeDn, configuration, rootDn] = contexts.map((name) => root && textOf(root, name));
-  if (!homeDn || !configuration || !rootDn) throw unavailable('its server is not Active Directory');
+  if (!homeDn || !configuration || !rootDn)
+    throw unavailable(
+      'its server is not Active Directory. For FreeIPA or OpenLDAP, set directory.schema, or --schema',
+    );
 
   const [[head], partitions] = await Promise.all([
     search({ base: homeDn, scope: 'base', attributes: ['objectSid'] }),

@@ -27,11 +27,11 @@ export interface LdapSettings {
 
 const FOREST_FRESH_MS = 3_600_000;
 /** Two DNS queries that go unanswered still end within the time. */
-const DNS_SHARE_OF_TIME = 0.4;
+export const DNS_SHARE_OF_TIME = 0.4;
 const SIMILAR_SHARE_OF_TIME = 0.4;
 
 /** Concurrent callers share one reading, and a failed one is not kept. */
-function keptForAnHour<T>(read: () => Promise<T>, now: Clock): () => Promise<T> {
+export function keptForAnHour<T>(read: () => Promise<T>, now: Clock): () => Promise<T> {
   let kept: { reading: Promise<T>; at: number } | undefined;
   return () => {
     if (kept !== undefined && isRecent(kept.at, FOREST_FRESH_MS, now())) return kept.reading;

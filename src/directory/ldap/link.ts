@@ -9,7 +9,7 @@ import { listOf } from '../../util/text.js';
 import { problemOf, unavailable } from '../outage.js';
 import { connectAndBind } from './connect.js';
 import { Connection } from './connection.js';
-import type { LdapEntry, Search } from './search.js';
+import { TooManyEntries, type LdapEntry, type Search } from './search.js';
 import type { NamingDns, ServerSet } from './servers.js';
 
 export interface LinkSettings {
@@ -17,6 +17,8 @@ export interface LinkSettings {
   readonly health: ServerHealth;
   readonly timeoutMs: number;
   readonly signIn: () => Promise<InitiatorCredential>;
+  /** Rejects for a host that may not be asked. */
+  readonly checkHost?: (host: string, credential: InitiatorCredential) => Promise<void>;
 }
 
 interface Bound {
@@ -24,8 +26,7 @@ interface Bound {
   readonly address: ServerAddress;
 }
 
-const SPN_ADVICE =
-  "A server must be named by a domain controller's own host name, not by an alias or an address.";
+const SPN_ADVICE = 'A server must be named by its own host name, not by an alias or an address.';
 
 export class Link {
   readonly #servers: ServerSet;
@@ -50,7 +51,8 @@ export class Link {
     const first = await this.#connection();
     try {
       return await this.#searchOn(first, search, timeoutMs / 2);
-    } catch {
+    } catch (error) {
+      if (error instanceof TooManyEntries) throw error;
       return this.#searchOn(await this.#connection(), search, timeoutMs);
     }
   }
@@ -64,6 +66,7 @@ export class Link {
     try {
       return await connection.search(search, silenceMs);
     } catch (error) {
+      if (error instanceof TooManyEntries) throw error;
       const { dns, health } = this.#settings;
       const server = dns.ownerOf(address);
       const problem = problemOf(error);
@@ -110,7 +113,10 @@ export class Link {
     let advice = '';
     const attempt: Attempt<Bound> = async (address, signal) => {
       try {
-        const service = this.#servers.serviceOf(dns.ownerOf(address).host);
+        const { host } = dns.ownerOf(address);
+        await this.#settings.checkHost?.(host, credential);
+        signal.throwIfAborted();
+        const service = this.#servers.serviceOf(host);
         const connection = new Connection(
           library,
           await connectAndBind(address, credential, service, signal),

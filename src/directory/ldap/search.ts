@@ -1,5 +1,6 @@
 // Searches and their results. A filter is a structure and never text, so no value can change its meaning (RFC 4515 §3).
 import type * as Ldapts from 'ldapts';
+import { NegotiateError } from '../../errors/negotiate-error.js';
 import { ByteReader, ByteWriter } from '../../util/bytes.js';
 import { readSid, writeSid } from '../../pac/sid.js';
 
@@ -8,6 +9,8 @@ export type Library = typeof Ldapts;
 export type Filter =
   | { readonly and: readonly Filter[] }
   | { readonly or: readonly Filter[] }
+  | { readonly not: Filter }
+  | { readonly has: string }
   | { readonly attribute: string; readonly equals: string | Buffer }
   | { readonly attribute: string; readonly initial?: string; readonly final?: string };
 
@@ -21,6 +24,9 @@ export interface Search {
   /** Asks for this many entries at most, and treats an error from the server as no entries. */
   readonly sample?: number;
 }
+
+/** The server works, but would not give all the entries of one search. */
+export class TooManyEntries extends NegotiateError {}
 
 export interface LdapEntry {
   readonly dn: string;
@@ -40,6 +46,8 @@ function toLibrary(library: Library, filter: Filter): Ldapts.Filter {
   const each = (filters: readonly Filter[]): Ldapts.Filter[] => filters.map((one) => toLibrary(library, one));
   if ('and' in filter) return new library.AndFilter({ filters: each(filter.and) });
   if ('or' in filter) return new library.OrFilter({ filters: each(filter.or) });
+  if ('not' in filter) return new library.NotFilter({ filter: toLibrary(library, filter.not) });
+  if ('has' in filter) return new library.PresenceFilter({ attribute: filter.has });
   if ('equals' in filter)
     return new library.EqualityFilter({ attribute: filter.attribute, value: filter.equals });
   return new library.SubstringFilter(filter);
@@ -60,7 +68,8 @@ export function entryOf({ dn, ...attributes }: Ldapts.Entry): LdapEntry {
   const values = new Map<string, (string | Buffer)[]>();
   for (const [description, value] of Object.entries(attributes)) {
     // Past 1,500 values, Active Directory sends the first ones as `name;range=0-1499` (MS-ADTS §3.1.1.3.1.3.3).
-    const name = description.replace(/;.*/s, '').toLowerCase();
+    // Any other option, as in `uid;lang-de`, makes another attribute.
+    const name = description.replace(/;(range=[^;]*|binary)/gi, '').toLowerCase();
     if (!values.get(name)?.length) values.set(name, [value].flat());
   }
   return { dn, values };

@@ -38,7 +38,7 @@ function checkHasPac({ identity }: VerifiedUser): void {
   throw new NegotiateError(
     'PAC_REQUIRED',
     `The ticket of ${clip(identity.name)} has no Windows logon information, and requirePac or directory is set. The client asked for a ticket ` +
-      'without it (kinit --no-request-pac), the service account is marked NO_AUTH_DATA_REQUIRED, or the realm is not Active Directory.',
+      'without it (kinit --no-request-pac), the service account is marked NO_AUTH_DATA_REQUIRED, or the realm is not Active Directory: then set directory.schema.',
   );
 }
 
@@ -70,10 +70,9 @@ export class Admission {
     const { acceptor, realms, requirePac, directory } = this.#settings;
     const refusal = realmRefusal(verified, realms, acceptor.keys);
     if (refusal !== undefined) throw refusal;
-    if (requirePac || directory !== undefined) checkHasPac(verified);
-    const { windows } = verified.identity;
+    if (requirePac || directory?.usesSids) checkHasPac(verified);
     // The verified user keeps the identity without the profile, which is therefore never stored.
-    const admitted = (windows && directory?.withProfile(verified.identity, windows)) ?? verified.identity;
+    const admitted = directory?.withProfile(verified.identity) ?? verified.identity;
     return admitted instanceof Promise
       ? admitted.then((identity) => this.#issue(identity, verified))
       : this.#issue(admitted, verified);
@@ -90,7 +89,7 @@ export class Admission {
   /** Refuses text that no admitted user has as their id: revoking it would look like a success, and end nothing. */
   checkedId(id: unknown): string {
     if (looksLikeSid(id)) return canonicalSid(id);
-    const needsPac = this.#settings.requirePac || this.#settings.directory !== undefined;
+    const needsPac = this.#settings.requirePac || this.#settings.directory?.usesSids;
     // FreeIPA's hosts and services have a PAC, and a name as their id.
     if (typeof id === 'string' && (needsPac ? /^[^@]+\/.+@./ : /.@./).test(id)) return id;
     throw new TypeError(

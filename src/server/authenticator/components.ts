@@ -5,8 +5,9 @@ import { MemoryStore } from '../../store/memory.js';
 import { storeOption } from '../../store/store.js';
 import { booleanOption, featureOptions, functionOption, listOption } from '../../util/options.js';
 import { Delegation, delegationSettings } from '../delegation/delegation.js';
+import { openDirectory } from '../directory/service-directory.js';
 import { directorySettings } from '../directory/settings.js';
-import { UserDirectory } from '../directory/user-directory.js';
+import type { UserDirectory } from '../directory/user-directory.js';
 import { formSettings, type FormSettings } from '../form/settings.js';
 import { OriginCheck } from '../http/csrf.js';
 import { challengesOf, type Challenges } from '../negotiate/challenges.js';
@@ -78,14 +79,14 @@ export function buildComponents(options: AuthenticatorOptions): Components {
   const policy = { allowRc4, transitRealms, channelBinding: tls, basic, session };
   const handshakes = new SealedRecords(acceptor, recordPolicy({ ...policy, session: undefined }));
   const keepDelegation = delegation !== undefined;
-  const directory = lookups && new UserDirectory(lookups, service);
+  const directory = lookups && openDirectory(lookups, service);
   const keepsUsers = session !== undefined || keepDelegation;
   const admission = new Admission({ acceptor, realms, requirePac, directory, keepsUsers });
   const passwordLimit = limit && new PasswordLimit(limit, acceptor.store, acceptor.now);
   const passwordChangedAt = (identity: Identity, since?: number): number | undefined =>
     directory?.lastAnswerFor(identity, since)?.passwordChangedAt;
   const records = new SealedRecords(acceptor, recordPolicy(policy));
-  const warnings = new SetUpWarnings(options);
+  const warnings = new SetUpWarnings(options, directory?.usesSids);
   if (basic || form?.passwords) warnings.takesPasswords();
   return {
     knownDisabled: new Map(),

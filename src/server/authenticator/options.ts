@@ -1,4 +1,4 @@
-import type { Directory } from '../../directory/directory.js';
+import type { Directory, PrincipalDirectory } from '../../directory/directory.js';
 import type { AcceptorOptions } from '../../gss/krb5/acceptor/options.js';
 import { KDC_OPTION_KEYS, type KdcOptions } from '../../kerberos/client/kdc-network.js';
 import { booleanOption, functionOption } from '../../util/options.js';
@@ -68,10 +68,10 @@ export interface AuthenticatorOptions<
   /** Turn on `delegate` and `impersonate`, with which the app calls other services as a user. Default: false. */
   delegation?: boolean | DelegationOptions | undefined;
   /**
-   * Read group names and profiles from Active Directory, and refuse disabled accounts. It implies `requirePac`.
-   * Default: false.
+   * Read group names and profiles from Active Directory, FreeIPA or OpenLDAP, and refuse disabled accounts. On Active
+   * Directory it implies `requirePac`. Default: false.
    */
-  directory?: boolean | DirectoryOptions | Directory | undefined;
+  directory?: boolean | DirectoryOptions | Directory | PrincipalDirectory | undefined;
   /** Tie tokens to the TLS certificate, so that they cannot be relayed from another site. Default: false. */
   channelBinding?: boolean | ChannelBindingOptions | undefined;
   /** Called with the reason for each refused request. Default: one line a minute on stderr for each cause. */

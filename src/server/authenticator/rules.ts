@@ -28,7 +28,7 @@ function groupName(group: unknown): NamedTest {
   );
 }
 
-/** An identity with no PAC is in no group. */
+/** An identity with no PAC is in no group, unless the directory finds accounts by principal. */
 export function groupRule(groups: readonly string[]): Rule {
   if (groups.length === 0) throw new TypeError('requireGroup and isInGroup need at least one name or SID.');
   const sids = groups.filter(looksLikeSid).map(canonicalSid);
@@ -113,7 +113,9 @@ export function userRule(users: readonly string[]): Rule {
   const names = tests.flatMap(({ byDirectory }) => byDirectory ?? []);
   return {
     lack: `is none of the users ${listOf(users)}`,
-    allows(identity, directory) {
+    allows(identity, anyDirectory) {
+      // Where accounts are found by principal, the ticket's name is all there is to compare.
+      const directory = anyDirectory?.usesSids === false ? undefined : anyDirectory;
       const matching = tests.filter(
         ({ byTicket, byDirectory }) => !(directory && byDirectory) && byTicket(identity),
       );
@@ -130,7 +132,10 @@ export function denial(identity: Identity | undefined, { lack }: Rule): Negotiat
       'ACCESS_DENIED',
       `An anonymous request, which the optional option let in, ${lack}.`,
     );
-  const { name, windows } = identity;
-  const who = windows === undefined ? 'whose ticket has no Windows groups or SID' : windows.sid;
+  const { name, windows, profile } = identity;
+  const withoutPac = profile
+    ? `groups in the directory: ${profile.groups.length}`
+    : 'whose ticket has no Windows groups or SID';
+  const who = windows?.sid ?? withoutPac;
   return new NegotiateError('ACCESS_DENIED', `${name} (${who}) ${lack}.`);
 }

@@ -34,11 +34,11 @@ function hasDefaultHeaderLimit({ socket }: AuthRequest): boolean {
 export class SetUpWarnings {
   readonly #isDue: Record<keyof typeof WARNINGS, boolean>;
 
-  constructor({ passwordLimit, requirePac, directory, session, basic }: AuthenticatorOptions) {
+  constructor({ passwordLimit, requirePac, session, basic }: AuthenticatorOptions, isPacImplied = false) {
     const setsSecure = typeof session === 'object' && session.secure !== undefined;
     this.#isDue = {
       NO_PASSWORD_LIMIT: passwordLimit === undefined,
-      NO_REQUIRE_PAC: requirePac === undefined && !directory,
+      NO_REQUIRE_PAC: requirePac === undefined && !isPacImplied,
       UNTRUSTED_PROXY: !setsSecure && (Boolean(session) || basic === true),
       SMALL_HEADER_LIMIT: true,
     };

@@ -1,19 +1,19 @@
-// Active Directory as the service's own account sees it.
+// Opens the directory that the options name. An LDAP server is read as the service's own account.
 import { LdapDirectory } from '../../directory/ldap/ldap-directory.js';
+import { LdapPrincipalDirectory } from '../../directory/ldap/principal-directory.js';
 import { unavailable } from '../../directory/outage.js';
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import { InitiatorCredential } from '../../gss/api/initiator-credential.js';
 import { quotePrincipal } from '../../kerberos/principal.js';
 import { ownServices } from '../account/account-name.js';
 import { ServiceAccount, type Service } from '../account/service-account.js';
-import type { LdapSource } from './settings.js';
+import { MemberDirectory } from './member-directory.js';
+import type { DirectorySettings, LdapSource } from './settings.js';
+import { SidDirectory } from './sid-directory.js';
+import type { UserDirectory } from './user-directory.js';
 
-export function serviceDirectory(
-  { account: settings, ...source }: LdapSource,
-  service: Service,
-  timeoutMs: number,
-): { directory: LdapDirectory; dispose: () => void } {
-  const account = new ServiceAccount(service, settings);
+function openLdap(source: LdapSource, settings: DirectorySettings, service: Service): UserDirectory {
+  const account = new ServiceAccount(service, source.account);
   const { name, environment } = account;
 
   const signIn = async (): Promise<InitiatorCredential> => {
@@ -33,10 +33,26 @@ export function serviceDirectory(
   // With keys of several realms, the account says which of them is meant.
   const services = ownServices(service.acceptor.keys.usable);
   const { realm } = services.find((own) => own.realm === name.realm) ?? services[0];
-  const directory = new LdapDirectory({ ...source, realm, timeoutMs, now: environment.now, signIn });
-  const dispose = (): void => {
-    directory.dispose();
-    account.dispose();
+  const ldap = { ...source, realm, timeoutMs: settings.timeoutMs, now: environment.now, signIn };
+  const directory =
+    source.schema === undefined
+      ? new LdapDirectory(ldap)
+      : new LdapPrincipalDirectory({ ...ldap, schema: source.schema, kdc: service.kdc });
+  const connection = {
+    ping: (): Promise<void> => directory.ping(),
+    dispose: (): void => {
+      directory.dispose();
+      account.dispose();
+    },
   };
-  return { directory, dispose };
+  return directory instanceof LdapDirectory
+    ? new SidDirectory(directory, settings, service, connection)
+    : new MemberDirectory(directory, settings, service, connection);
+}
+
+export function openDirectory(settings: DirectorySettings, service: Service): UserDirectory {
+  const { source } = settings;
+  if ('given' in source) return new SidDirectory(source.given, settings, service);
+  if ('givenByPrincipal' in source) return new MemberDirectory(source.givenByPrincipal, settings, service);
+  return openLdap(source, settings, service);
 }

@@ -1,12 +1,17 @@
-import type { Directory } from '../../directory/directory.js';
+import type { Directory, PrincipalDirectory } from '../../directory/directory.js';
+import { SCHEMAS, type SchemaName } from '../../directory/ldap/principal-directory.js';
 import { LDAP_PORT } from '../../directory/ldap/servers.js';
 import type { KeytabOption } from '../../kerberos/keytab/source.js';
 import { parseAddress, type ServerAddress } from '../../network/address.js';
-import { booleanOption, checkKeys, listOption, numberOption } from '../../util/options.js';
+import { booleanOption, checkKeys, listOption, numberOption, stringOption } from '../../util/options.js';
 import { accountSettings, type AccountSettings } from '../account/account-name.js';
 
-/** The settings of the `directory` option: how to reach Active Directory. */
+/** The settings of the `directory` option: how to reach Active Directory, FreeIPA or OpenLDAP. */
 export interface DirectoryOptions {
+  /** Where the realm is not Active Directory, the kind of its directory. Groups then come from there, not from tickets. */
+  schema?: 'freeipa' | 'openldap' | undefined;
+  /** With `schema`: the entry that users and groups are under, such as `dc=corp,dc=test`. Default: the server's own. */
+  base?: string | undefined;
   /**
    * The account that reads the directory: `websvc@CORP.TEST` or `CORP\websvc`. Default: the one in `delegation`, or
    * else the keytab's own.
@@ -14,7 +19,7 @@ export interface DirectoryOptions {
   principal?: string | undefined;
   /** The keytab with that account's keys. Default: the authenticator's keytab. */
   keytab?: KeytabOption | undefined;
-  /** Domain controllers, each as `host` or `host:port`. Default: those that DNS names. */
+  /** Domain controllers or LDAP servers, each as `host` or `host:port`. Default: those that DNS names. */
   servers?: string | readonly string[] | undefined;
   /** Further attributes to read into `identity.profile.attributes`. */
   attributes?: string | readonly string[] | undefined;
@@ -30,6 +35,9 @@ export interface DirectoryOptions {
 }
 
 export interface LdapSource {
+  /** Undefined for Active Directory. */
+  readonly schema: SchemaName | undefined;
+  readonly base: string | undefined;
   readonly account: AccountSettings;
   readonly dnsServers: readonly string[] | undefined;
   readonly servers: readonly ServerAddress[] | undefined;
@@ -37,13 +45,24 @@ export interface LdapSource {
 }
 
 export interface DirectorySettings {
-  readonly source: { readonly given: Directory } | LdapSource;
+  readonly source:
+    { readonly given: Directory } | { readonly givenByPrincipal: PrincipalDirectory } | LdapSource;
   readonly freshMs: number;
   readonly timeoutMs: number;
   readonly isRequired: boolean;
 }
 
-const KEYS = ['principal', 'keytab', 'servers', 'attributes', 'cacheSeconds', 'timeoutMs', 'required'];
+const KEYS = [
+  'schema',
+  'base',
+  'principal',
+  'keytab',
+  'servers',
+  'attributes',
+  'cacheSeconds',
+  'timeoutMs',
+  'required',
+];
 const METHODS = ['findAccount', 'namesOf', 'findName'] as const;
 const MAX_ATTRIBUTES = 50;
 
@@ -51,6 +70,27 @@ function isDirectory(option: unknown): option is Directory {
   if (typeof option !== 'object' || option === null || !METHODS.some((name) => name in option)) return false;
   if (METHODS.every((name) => typeof (option as Partial<Directory>)[name] === 'function')) return true;
   throw new TypeError(`A directory of your own needs the methods ${METHODS.join(', ')}.`);
+}
+
+function isPrincipalDirectory(option: unknown): option is PrincipalDirectory {
+  if (typeof option !== 'object' || option === null || !('findPrincipal' in option)) return false;
+  const { findPrincipal, findGroup = findPrincipal } = option as Record<string, unknown>;
+  if (typeof findPrincipal === 'function' && typeof findGroup === 'function') return true;
+  throw new TypeError('In a directory of your own, findPrincipal and findGroup must be methods.');
+}
+
+function schemaOptions(options: { schema?: unknown; base?: unknown }): Pick<LdapSource, 'schema' | 'base'> {
+  const schema = stringOption(options.schema, 'directory.schema');
+  const base = stringOption(options.base, 'directory.base');
+  if (schema !== undefined && !Object.hasOwn(SCHEMAS, schema))
+    throw new TypeError(
+      "directory.schema must be 'freeipa' or 'openldap'. For Active Directory, leave it out.",
+    );
+  if (base !== undefined && schema === undefined)
+    throw new TypeError('directory.base needs directory.schema.');
+  if (base !== undefined && !/^[\w.-]+ *=./.test(base))
+    throw new TypeError('directory.base must be a distinguished name, such as dc=corp,dc=test.');
+  return { schema: schema as SchemaName | undefined, base };
 }
 
 function serversOption(option: unknown): ServerAddress[] | undefined {
@@ -70,28 +110,40 @@ function attributesOption(option: unknown): string[] {
   return [...new Set(names)];
 }
 
+interface Borrowed {
+  readonly delegation?: AccountSettings;
+  readonly dnsServers?: readonly string[];
+}
+
+function sourceOf(
+  options: DirectoryOptions | Directory | PrincipalDirectory,
+  { delegation, dnsServers }: Borrowed,
+): DirectorySettings['source'] {
+  if (isDirectory(options)) return { given: options };
+  if (isPrincipalDirectory(options)) return { givenByPrincipal: options };
+  checkKeys(options, KEYS, 'directory');
+  return {
+    ...schemaOptions(options),
+    // Delegation lends its account, if this option names none.
+    account:
+      options.principal === undefined && options.keytab === undefined
+        ? (delegation ?? {})
+        : accountSettings(options, 'directory'),
+    dnsServers,
+    servers: serversOption(options.servers),
+    attributes: attributesOption(options.attributes),
+  };
+}
+
 export function directorySettings(
-  option: boolean | DirectoryOptions | Directory | undefined,
-  { delegation, dnsServers }: { delegation?: AccountSettings; dnsServers?: readonly string[] },
+  option: boolean | DirectoryOptions | Directory | PrincipalDirectory | undefined,
+  borrowed: Borrowed,
 ): DirectorySettings | undefined {
   if (option === undefined || option === false) return undefined;
-  const options = option === true ? {} : option;
-  const isGiven = isDirectory(options);
-  if (!isGiven) checkKeys(options, KEYS, 'directory');
+  const options: DirectoryOptions | Directory | PrincipalDirectory = option === true ? {} : option;
   const seconds = { fallback: 300, min: 1, max: 86_400 };
   return {
-    source: isGiven
-      ? { given: options }
-      : {
-          // Delegation lends its account, if this option names none.
-          account:
-            options.principal === undefined && options.keytab === undefined
-              ? (delegation ?? {})
-              : accountSettings(options, 'directory'),
-          dnsServers,
-          servers: serversOption(options.servers),
-          attributes: attributesOption(options.attributes),
-        },
+    source: sourceOf(options, borrowed),
     isRequired: booleanOption(options.required, 'directory.required'),
     freshMs: 1000 * numberOption(options.cacheSeconds, 'directory.cacheSeconds', seconds),
     timeoutMs: numberOption(options.timeoutMs, 'directory.timeoutMs', {

@@ -1,18 +1,14 @@
-// The directory's part in a request. It translates names and takes access away; it never admits anyone.
-import { DirectoryCache } from '../../directory/cache.js';
-import type { Directory, DirectoryAccount, DirectoryName, Profile } from '../../directory/directory.js';
-import { LdapDirectory } from '../../directory/ldap/ldap-directory.js';
-import { nameText } from '../../directory/names.js';
+// The directory's part in a request, as far as it is the same for every kind of directory.
+import type { Account, AccountCache } from '../../directory/account-cache.js';
+import type { DirectoryName, Profile } from '../../directory/directory.js';
 import { unavailable, waitAtMost } from '../../directory/outage.js';
-import type { WindowsAccount } from '../../pac/verify.js';
-import { clip, listOf } from '../../util/text.js';
+import { clip } from '../../util/text.js';
 import type { Service } from '../account/service-account.js';
 import { identityWithProfile, type Identity } from '../user/identity.js';
 import { Notices, accountRefusal, unknownState } from './notices.js';
-import { serviceDirectory } from './service-directory.js';
 import type { DirectorySettings } from './settings.js';
 
-const NOBODY = 'S-1-0-0';
+const SAME_REQUEST_MS = 1000;
 
 /** A name in a rule. */
 export interface NamedTest {
@@ -22,139 +18,137 @@ export interface NamedTest {
   readonly matchesTicket?: ((identity: Identity) => boolean) | undefined;
 }
 
-export class UserDirectory {
+export interface Connection {
+  /** Asks one small question. */
+  readonly ping: () => Promise<unknown>;
+  readonly dispose?: () => void;
+}
+
+type Accounts = Pick<
+  AccountCache<Account>,
+  'refusalOf' | 'lastAccount' | 'outdateAccount' | 'isAccountFresh'
+>;
+
+export abstract class UserDirectory {
+  /** Whether accounts are found by the SIDs in a ticket's PAC. Otherwise they are found by principal. */
+  abstract readonly usesSids: boolean;
   /** Absent for a directory of the app's own. */
   readonly dispose: (() => void) | undefined;
   readonly isRequired: boolean;
-  readonly #directory: Directory;
-  readonly #cache: DirectoryCache;
-  readonly #notices: Notices;
+  protected readonly notices: Notices;
+  readonly #accounts: Accounts;
+  readonly #ping: Connection['ping'];
   readonly #timeoutMs: number;
   /** How long each request has waited already: its sign-in and its guards share one time limit. */
-  readonly #waitedMs = new WeakMap<Identity, number>();
+  readonly #waits = new WeakMap<Identity, { ms: number; endedAt: number }>();
 
-  constructor({ source, freshMs, timeoutMs, isRequired }: DirectorySettings, service: Service) {
-    const { now } = service.acceptor;
-    const opened: { directory: Directory; dispose?: () => void } =
-      'given' in source ? { directory: source.given } : serviceDirectory(source, service, timeoutMs);
-    this.isRequired = isRequired;
-    this.#directory = opened.directory;
-    this.dispose = opened.dispose;
-    this.#cache = new DirectoryCache(opened.directory, { freshMs, timeoutMs, now });
-    this.#notices = new Notices(service.reporter.tell, now);
-    this.#timeoutMs = timeoutMs;
+  constructor(accounts: Accounts, settings: DirectorySettings, service: Service, connection: Connection) {
+    this.isRequired = settings.isRequired;
+    this.dispose = connection.dispose;
+    this.notices = new Notices(service.reporter.tell, service.acceptor.now);
+    this.#accounts = accounts;
+    this.#ping = connection.ping;
+    this.#timeoutMs = settings.timeoutMs;
   }
 
   /** Returns the identity with its profile, or throws because the account is disabled. An outage refuses users only under `required`. */
-  withProfile(identity: Identity, windows: WindowsAccount): Identity | Promise<Identity> {
-    const profile = this.#cache.freshProfile(windows);
-    return profile === undefined ? this.#lookUp(identity, windows) : this.#admit(identity, windows, profile);
-  }
+  abstract withProfile(identity: Identity): Identity | Promise<Identity>;
+
+  /**
+   * Whether the identity matches one of a rule's names. If it is `admitted` already, they are looked up only to tell
+   * the operator of wrong ones.
+   */
+  abstract matches(
+    identity: Identity,
+    tests: readonly NamedTest[],
+    admitted: boolean,
+  ): boolean | Promise<boolean>;
 
   /** What the directory last said, which `withProfile` has refreshed if it could. */
-  lastAnswerFor({ windows }: Identity, since?: number): DirectoryAccount | undefined {
-    return windows && this.#cache.lastAccount(windows.sid, since);
+  lastAnswerFor(identity: Identity, since?: number): Account | undefined {
+    const key = this.keyOf(identity);
+    return key === undefined ? undefined : this.#accounts.lastAccount(key, since);
   }
 
   /** A password that has just worked casts doubt on a cached answer that it must be changed. */
-  sawPassword({ windows }: Identity): void {
-    if (windows && this.#cache.lastAccount(windows.sid)?.passwordChangedAt === 0)
-      this.#cache.outdateAccount(windows.sid);
+  sawPassword(identity: Identity): void {
+    const key = this.keyOf(identity);
+    if (key !== undefined && this.#accounts.lastAccount(key)?.passwordChangedAt === 0)
+      this.#accounts.outdateAccount(key);
   }
 
   /** Asks one question, past the cache. */
   async probe(): Promise<void> {
-    const directory = this.#directory;
     try {
-      await (directory instanceof LdapDirectory ? directory.ping() : directory.findAccount(NOBODY));
+      await this.#ping();
     } catch (error) {
       throw unavailable('it failed a health check', error);
     }
   }
 
-  /**
-   * Whether the identity matches one of a rule's names. If it is `admitted` already, they are looked up only to tell
-   * the operator of wrong ones. Throws `DIRECTORY_UNAVAILABLE` if the answer depends on one that was never resolved.
-   */
-  matches(identity: Identity, tests: readonly NamedTest[], admitted: boolean): boolean | Promise<boolean> {
-    if (tests.every(({ name }) => this.#cache.isNameFresh(name)))
-      return this.#decide(identity, tests) || admitted;
-    const refreshing = this.#checkNames(tests);
-    if (admitted) return true;
-    return this.#wait(identity, refreshing).then(
-      () => this.#decide(identity, tests) || this.#checkResolved(tests),
-    );
-  }
+  /** The account's key in the cache. */
+  protected abstract keyOf(identity: Identity): string | undefined;
 
-  /** Looks up those of a rule's names that are not fresh, and tells the operator of wrong ones. It never rejects. */
-  async #checkNames(tests: readonly NamedTest[]): Promise<void> {
-    const refresh = ({ name }: NamedTest): Promise<void> =>
-      this.#cache.refreshName(name).catch((error: unknown) => this.#notices.outage(error));
-    await Promise.all(tests.map(refresh));
-    this.#tellOfUnknown(tests);
-  }
-
-  async #lookUp(identity: Identity, windows: WindowsAccount): Promise<Identity> {
+  /** `refreshing` resolves with its failures. */
+  protected async admitAfter(
+    refreshing: Promise<unknown[]>,
+    identity: Identity,
+    key: string,
+    profile: () => Profile,
+  ): Promise<Identity> {
     const started = performance.now();
-    const refreshing = this.#cache.refreshProfile(windows).then((failures) => {
-      for (const failure of failures) this.#notices.outage(failure);
-      if (!this.isRequired)
-        this.#notices.accountState(identity, this.#cache.lastAccount(windows.sid)?.status);
+    const reporting = refreshing.then((failures) => {
+      for (const failure of failures) this.notices.outage(failure);
+      const status = this.#accounts.lastAccount(key)?.status;
+      if (!this.isRequired && status !== 'ambiguous' && this.#accounts.refusalOf(key) === undefined)
+        this.notices.accountState(identity, status);
     });
-    await waitAtMost(refreshing, this.#timeoutMs);
-    const admitted = this.#admit(identity, windows, this.#cache.lastProfile(windows));
-    this.#waitedMs.set(admitted, performance.now() - started);
+    await waitAtMost(reporting, this.#timeoutMs);
+    const admitted = this.admit(identity, key, profile());
+    this.#noteWait(admitted, started);
     return admitted;
   }
 
-  #admit(identity: Identity, { sid }: WindowsAccount, profile: Profile): Identity {
-    const refusal = this.#cache.refusalOf(sid);
-    if (refusal !== undefined) throw accountRefusal(identity, refusal);
-    if (this.isRequired) this.#checkIsEnabled(identity, sid);
+  protected admit(identity: Identity, key: string, profile: Profile): Identity {
+    this.#checkNotRefused(identity, key);
+    if (this.isRequired) this.#checkIsEnabled(identity, key);
     return identityWithProfile(identity, profile);
   }
 
-  #checkIsEnabled(identity: Identity, sid: string): void {
-    if (!this.#cache.isAccountFresh(sid))
+  protected async wait(identity: Identity, work: Promise<unknown>): Promise<void> {
+    const started = performance.now();
+    const last = this.#waits.get(identity);
+    // An identity that the app keeps, as for a WebSocket, must not use up its time once and for all.
+    const waited = last !== undefined && started - last.endedAt < SAME_REQUEST_MS ? last.ms : 0;
+    await waitAtMost(work, Math.max(0, this.#timeoutMs - waited));
+    this.#noteWait(identity, started - waited);
+  }
+
+  #noteWait(identity: Identity, since: number): void {
+    const endedAt = performance.now();
+    this.#waits.set(identity, { ms: endedAt - since, endedAt });
+  }
+
+  #checkNotRefused(identity: Identity, key: string): void {
+    const refusal = this.#accounts.refusalOf(key);
+    if (refusal !== undefined) throw accountRefusal(identity, refusal);
+    // One of the entries may be disabled.
+    const error =
+      this.#accounts.lastAccount(key)?.status === 'ambiguous' &&
+      unknownState(identity, 'ambiguous', 'Until then it is refused.');
+    if (error) throw error;
+  }
+
+  #checkIsEnabled(identity: Identity, key: string): void {
+    if (!this.#accounts.isAccountFresh(key))
       throw unavailable(
         `the account of ${clip(identity.name)} was not checked within cacheSeconds, and directory.required is set`,
       );
     const error = unknownState(
       identity,
-      this.#cache.lastAccount(sid)?.status,
+      this.#accounts.lastAccount(key)?.status,
       'directory.required refuses such an account.',
     );
     if (error !== undefined) throw error;
-  }
-
-  async #wait(identity: Identity, work: Promise<void>): Promise<void> {
-    const started = performance.now();
-    const waited = this.#waitedMs.get(identity) ?? 0;
-    await waitAtMost(work, Math.max(0, this.#timeoutMs - waited));
-    this.#waitedMs.set(identity, waited + performance.now() - started);
-  }
-
-  #decide(identity: Identity, tests: readonly NamedTest[]): boolean {
-    this.#tellOfUnknown(tests);
-    return tests.some(({ name, matchesSid, matchesTicket }) => {
-      const { sid, isOutside } = this.#cache.lastMatch(name) ?? {};
-      return sid === undefined ? isOutside && matchesTicket?.(identity) : matchesSid(identity, sid);
-    });
-  }
-
-  #tellOfUnknown(tests: readonly NamedTest[]): void {
-    const unknown = tests.flatMap(({ name, matchesTicket }) => {
-      const match = this.#cache.lastMatch(name);
-      return match === undefined || match.sid !== undefined || (match.isOutside && matchesTicket)
-        ? []
-        : { name, match };
-    });
-    if (unknown.length > 0) this.#notices.unknownNames(unknown);
-  }
-
-  #checkResolved(tests: readonly NamedTest[]): false {
-    const unresolved = tests.filter(({ name }) => this.#cache.lastMatch(name) === undefined);
-    if (unresolved.length === 0) return false;
-    throw unavailable(`a rule needs the SID of ${listOf(unresolved.map(({ name }) => nameText(name)))}`);
   }
 }
