@@ -1,5 +1,6 @@
 // How `lookup` and `doctor` reach the directory.
-import { LdapDirectory } from '../directory/ldap/ldap-directory.js';
+import { LdapDirectory, type LdapSettings } from '../directory/ldap/ldap-directory.js';
+import { LdapPrincipalDirectory, type SchemaName } from '../directory/ldap/principal-directory.js';
 import { LDAP_PORT } from '../directory/ldap/servers.js';
 import { NegotiateError, hasCode } from '../errors/negotiate-error.js';
 import { InitiatorCredential } from '../gss/api/initiator-credential.js';
@@ -15,6 +16,8 @@ import type { System } from './system.js';
 
 export interface DirectoryFlags {
   readonly server?: readonly ServerAddress[];
+  readonly schema?: SchemaName;
+  readonly base?: string;
   /** In seconds. */
   readonly timeout: number;
 }
@@ -23,6 +26,10 @@ export function serverFlag(text: string, earlier: readonly ServerAddress[] = [])
   const address = parseAddress(text, LDAP_PORT);
   if (address === undefined) throw new CommandError('USAGE', '--server takes a host or host:port.');
   return [...earlier, address];
+}
+
+export function checkDirectoryFlags({ schema, base }: DirectoryFlags): void {
+  if (base !== undefined && schema === undefined) throw new CommandError('USAGE', '--base needs --schema.');
 }
 
 /** Signs in as the `directory` option would, with `account` for its `principal`. */
@@ -43,15 +50,13 @@ export async function signInForDirectory(
   }
 }
 
-/** Runs `use` on the directory of the client's domain, and then closes the connection. */
-export async function withDirectory<T>(
+function ldapSettings(
   client: KerberosClient,
   { server, timeout }: DirectoryFlags,
   { resolver, now }: System,
-  use: (directory: LdapDirectory) => Promise<T>,
-): Promise<T> {
+): LdapSettings {
   const credential = InitiatorCredential.of(client, client.environment);
-  const directory = new LdapDirectory({
+  return {
     realm: client.client.realm,
     servers: server,
     dnsServers: resolver.getServers(),
@@ -59,10 +64,29 @@ export async function withDirectory<T>(
     timeoutMs: timeout * 1000,
     now,
     signIn: () => Promise.resolve(credential),
-  });
-  try {
-    return await use(directory);
-  } finally {
-    directory.dispose();
-  }
+  };
+}
+
+/** Runs `use` on the directory of the client's domain, and then closes the connection. */
+export function withDirectory<T>(
+  client: KerberosClient,
+  flags: DirectoryFlags,
+  system: System,
+  use: (directory: LdapDirectory) => Promise<T>,
+): Promise<T> {
+  const directory = new LdapDirectory(ldapSettings(client, flags, system));
+  return use(directory).finally(() => directory.dispose());
+}
+
+/** The same for FreeIPA and OpenLDAP. */
+export function withPrincipalDirectory<T>(
+  client: KerberosClient,
+  flags: DirectoryFlags & { readonly schema: SchemaName },
+  system: System,
+  use: (directory: LdapPrincipalDirectory) => Promise<T>,
+): Promise<T> {
+  const { schema, base } = flags;
+  const { kdc } = client.environment;
+  const directory = new LdapPrincipalDirectory({ ...ldapSettings(client, flags, system), schema, base, kdc });
+  return use(directory).finally(() => directory.dispose());
 }

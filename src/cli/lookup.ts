@@ -1,4 +1,4 @@
-// Turns names into SIDs, and SIDs into names.
+// Turns names into SIDs, and SIDs into names. With a schema, it turns names into entries.
 import type { Directory, DirectoryName } from '../directory/directory.js';
 import { looksLikeSid, parseName } from '../directory/names.js';
 import { wellKnownName, wellKnownSid } from '../directory/well-known.js';
@@ -6,10 +6,17 @@ import type { KerberosClient } from '../kerberos/client/kerberos-client.js';
 import { canonicalSid } from '../pac/sid.js';
 import { environmentValue } from '../util/environment.js';
 import { listOf } from '../util/text.js';
-import { signInForDirectory, withDirectory, type DirectoryFlags } from './directory-access.js';
+import {
+  checkDirectoryFlags,
+  signInForDirectory,
+  withDirectory,
+  withPrincipalDirectory,
+  type DirectoryFlags,
+} from './directory-access.js';
 import { CommandError, asRefusal } from './failure.js';
 import { readKeytab } from './input/keytab.js';
 import { ConfiguredKdcs, cachedUser, type KdcFlags } from './kdc-access.js';
+import { lookUpEntries } from './lookup-entries.js';
 import { parseAccountFlag } from './names.js';
 import { table, type Report } from './output.js';
 import type { System } from './system.js';
@@ -96,7 +103,15 @@ export async function lookup(
   flags: LookupFlags,
   system: System,
 ): Promise<Report> {
+  checkDirectoryFlags(flags);
   const questions = queries.map(questionOf);
+  const { schema } = flags;
+  if (schema !== undefined) {
+    const client = await signIn(flags, system);
+    return withPrincipalDirectory(client, { ...flags, schema }, system, (directory) =>
+      lookUpEntries(directory, client.client.realm, queries),
+    );
+  }
   let results = questions.flatMap((question) => wellKnown(question) ?? []);
   if (results.length < questions.length) {
     results = await withDirectory(await signIn(flags, system), flags, system, (directory) =>

@@ -1,5 +1,6 @@
 // The subcommands' arguments and help.
 import { Option, type Command } from 'commander';
+import { SCHEMAS } from '../directory/ldap/principal-directory.js';
 import { serverFlag } from './directory-access.js';
 import { doctor, type DoctorFlags } from './doctor/doctor.js';
 import { encryptionTypes, onlyOne, refusePassword, repeatable, wholeNumber } from './flags.js';
@@ -38,15 +39,21 @@ function addNetworkOptions(command: Command): Command {
 
 function addKdcOptions(command: Command): Command {
   return addNetworkOptions(command).addOption(
-    new Option('--offline', 'use no network').conflicts(['kdc', 'url', 'directory', 'server']),
+    new Option('--offline', 'use no network').conflicts(['kdc', 'url', 'directory', 'server', 'schema']),
   );
 }
 
 const serverOption = (): Option =>
   new Option(
     '--server <host[:port]>',
-    'a domain controller to ask; repeatable (default: those in DNS)',
+    'a directory server to ask; repeatable (default: those in DNS)',
   ).argParser(serverFlag);
+
+const schemaOption = (): Option =>
+  new Option('--schema <name>', 'the kind of directory, if it is not Active Directory').choices(
+    Object.keys(SCHEMAS),
+  );
+const BASE_HELP = "with --schema: where users and groups are (default: the server's own)";
 
 function addDoctor(program: Command, system: System, deliver: Deliver): void {
   const command = subcommand(
@@ -66,12 +73,10 @@ function addDoctor(program: Command, system: System, deliver: Deliver): void {
     .option('--service <name>', "the server's service option; repeatable", repeatable)
     .option('--allow-rc4', "the server's allowRc4 option")
     .option('--require-pac', "the server's requirePac option")
-    .addOption(
-      new Option('--directory', "check the bind of the server's directory option").implies({
-        requirePac: true,
-      }),
-    )
-    .addOption(serverOption().implies({ directory: true, requirePac: true }))
+    .option('--directory', "check the bind of the server's directory option")
+    .addOption(serverOption().implies({ directory: true }))
+    .addOption(schemaOption().implies({ directory: true }))
+    .option('--base <dn>', BASE_HELP)
     .option('--account <name>', "the service's Active Directory account, for --directory or without kinit");
   addKdcOptions(command).action(async (keytab: string | undefined, flags: DoctorFlags) => {
     deliver(await doctor({ ...flags, keytab: onlyOne('the keytab', keytab, flags.keytab) }, system));
@@ -112,7 +117,9 @@ function addLookup(program: Command, system: System, deliver: Deliver): void {
     .argument('<name-or-sid...>', "a name with no domain is in the signed-in account's")
     .option('-k, --keytab <file>', 'sign in with it (default: the ticket from kinit, then KRB5_KTNAME)')
     .option('--account <name>', "the keytab's Active Directory account")
-    .addOption(serverOption());
+    .addOption(serverOption())
+    .addOption(schemaOption())
+    .option('--base <dn>', BASE_HELP);
   addNetworkOptions(command).action(async (queries: string[], flags: LookupFlags) => {
     deliver(await lookup(queries, flags, system));
   });

@@ -1,16 +1,17 @@
 // Does the `directory` option work with this keytab?
 import type { LdapDirectory } from '../../directory/ldap/ldap-directory.js';
+import type { LdapPrincipalDirectory } from '../../directory/ldap/principal-directory.js';
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
 import { quotePrincipal } from '../../kerberos/principal.js';
-import { withDirectory, type DirectoryFlags } from '../directory-access.js';
+import { withDirectory, withPrincipalDirectory, type DirectoryFlags } from '../directory-access.js';
 import { asRefusal } from '../failure.js';
 import type { System } from '../system.js';
-import { failWith, pass, skip, warn, type Check } from './check.js';
+import { fail, failWith, pass, skip, warn, type Check } from './check.js';
 
 /** Every domain has a Guest account. Reading it takes no special right, unlike reading an administrator's. */
 const GUEST_RID = 501;
-const FIX = 'Check that port 389 of a domain controller is open from here, or name one with --server.';
+const FIX = 'Check that port 389 of a directory server is open from here, or name one with --server.';
 
 async function checkState(directory: LdapDirectory, domainSid: string): Promise<Check> {
   const { status } = await directory.findAccount(`${domainSid}-${GUEST_RID}`);
@@ -25,6 +26,17 @@ async function checkState(directory: LdapDirectory, domainSid: string): Promise<
     : pass('directory-state', 'It can read whether an account is disabled (tried on Guest).');
 }
 
+async function checkEntries(directory: LdapPrincipalDirectory, reader: string): Promise<Check[]> {
+  const { base, server, seesUsers, seesGroups } = await directory.describe();
+  const fix = "Check --schema and --base, and let the service's principal read users and groups.";
+  const state = !seesUsers
+    ? fail('directory-state', `It sees no user under ${base}.`, fix)
+    : seesGroups
+      ? pass('directory-state', 'It can read users and groups.')
+      : warn('directory-state', `It sees no group under ${base}, so requireGroup admits nobody.`, fix);
+  return [pass('directory-bind', `${reader} can read ${base} at ${server}, encrypted.`), state];
+}
+
 export async function checkDirectory(
   signingIn: Promise<KerberosClient> | undefined,
   flags: DirectoryFlags,
@@ -32,12 +44,18 @@ export async function checkDirectory(
 ): Promise<Check[]> {
   if (signingIn === undefined)
     return [skip('directory-bind', 'The directory was not checked, because there is no working keytab.')];
-  const examine = async (client: KerberosClient): Promise<Check[]> =>
-    withDirectory(client, flags, system, async (directory) => {
+  const { schema } = flags;
+  const examine = async (client: KerberosClient): Promise<Check[]> => {
+    if (schema !== undefined)
+      return withPrincipalDirectory(client, { ...flags, schema }, system, (directory) =>
+        checkEntries(directory, quotePrincipal(client.client)),
+      );
+    return withDirectory(client, flags, system, async (directory) => {
       const { domain, server } = await directory.describe();
       const message = `${quotePrincipal(client.client)} can read the directory of ${domain.shortName} at ${server}, encrypted.`;
       return [pass('directory-bind', message), await checkState(directory, domain.sid)];
     });
+  };
   const checks = await signingIn.then(examine).catch(asRefusal);
   return checks instanceof NegotiateError ? [failWith('directory-bind', checks, FIX)] : checks;
 }

@@ -2,7 +2,7 @@ import { NegotiateError } from '../../errors/negotiate-error.js';
 import { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
 import { environmentValue } from '../../util/environment.js';
-import { signInForDirectory, type DirectoryFlags } from '../directory-access.js';
+import { checkDirectoryFlags, signInForDirectory, type DirectoryFlags } from '../directory-access.js';
 import { CommandError, asRefusal } from '../failure.js';
 import { readKeytab } from '../input/keytab.js';
 import { readToken, type TokenSource } from '../input/token.js';
@@ -139,6 +139,7 @@ function reportOf(checks: readonly Check[], advice: readonly Advice[]): Report {
 export async function doctor(flags: DoctorFlags, system: System): Promise<Report> {
   if (flags.keytab === '-' && (flags.file ?? flags.token) === '-')
     throw new CommandError('USAGE', 'Standard input can hold the keytab or the token, not both.');
+  checkDirectoryFlags(flags);
   const url = flags.url === undefined ? undefined : parseUrl(flags.url);
   const account = flags.account === undefined ? undefined : parseAccountFlag(flags.account);
   const kdc = new ConfiguredKdcs(flags, { searchesDns: flags.directory === true });
@@ -150,7 +151,7 @@ export async function doctor(flags: DoctorFlags, system: System): Promise<Report
 
   const keys = server?.keys;
   const conclude = async (sources: Omit<Sources, 'keys'>): Promise<Report> =>
-    flags.requirePac
+    flags.requirePac || (flags.directory && flags.schema === undefined)
       ? reportOf([...checks, checkRequirePac(seen)], [])
       : reportOf(checks, await adviseRequirePac(seen, { ...sources, keys }));
   if (flags.offline) return conclude({});

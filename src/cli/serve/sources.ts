@@ -23,7 +23,9 @@ const TABLE: [usage: string, key: string, help: string][] = [
   ['directory', 'directory', 'read names, addresses and disabled accounts from Active Directory'],
   ['directory-principal <name>', 'directory.principal', 'the account that reads it'],
   ['directory-keytab <file>', 'directory.keytab', "that account's keytab, if it is another"],
-  ['directory-server <host> ...', 'directory.servers', 'a domain controller, in place of those in DNS'],
+  ['directory-server <host> ...', 'directory.servers', 'a directory server, in place of those in DNS'],
+  ['directory-schema <name>', 'directory.schema', 'freeipa or openldap, in place of Active Directory'],
+  ['directory-base <dn>', 'directory.base', 'with a schema: where users and groups are'],
 ];
 
 export const FLAGS = TABLE.map(([usage, key, help]) => {
