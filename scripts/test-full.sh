@@ -15,6 +15,7 @@ bash scripts/unpack-debian-packages.sh kcm sssd-kcm heimdal-kcm
 # Installing Caddy or HAProxy would enable it as a service.
 bash scripts/unpack-debian-packages.sh caddy caddy
 bash scripts/unpack-debian-packages.sh haproxy haproxy
+bash scripts/unpack-debian-packages.sh ldap slapd ldap-utils libsasl2-modules-gssapi-mit 389-ds-base krb5-kdc-ldap
 
 # Heimdal's packages conflict with MIT's, so they are only unpacked.
 if [ ! -e .cache/heimdal/unpacked ]; then
