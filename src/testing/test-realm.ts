@@ -76,7 +76,10 @@ function keytabOf(accounts: readonly Account[]): Buffer {
  * negotiate({ keytab: realm.keytab, directory: realm.directory });
  */
 export function createTestRealm(
-  options: TestRealmOptions & { schema: 'freeipa' | 'openldap' },
+  options: TestRealmOptions & {
+    /** The kind of realm to stand in for. */
+    schema: 'freeipa' | 'openldap';
+  },
 ): Promise<TestRealm<PrincipalDirectory>>;
 /**
  * Creates a Kerberos realm in memory, so that you can test sign-in without a domain. Its tokens are real, and go

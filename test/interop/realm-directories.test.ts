@@ -174,7 +174,7 @@ describeWith([...MIT, ...LDAP_SERVERS, 'curl'], 'FreeIPA and OpenLDAP', () => {
       ...options,
     } as never);
     onTestFinished(() => auth.dispose());
-    const signIn = async (user: string): Promise<any> =>
+    const signIn = async (user: string) =>
       auth.authenticate({ headers: { authorization: await authorizationOf(user) } });
     const groupsOf = async (user: string) => (await signIn(user)).identity.profile.groups;
     return { auth, told, signIn, groupsOf, outdate: () => (ahead += 61_000) };
@@ -540,7 +540,7 @@ describeWith([...MIT, ...LDAP_SERVERS, 'curl'], 'FreeIPA and OpenLDAP', () => {
   ])("FreeIPA: goes by the entry of a PAC's account, and not by its groups (%s)", async (sid, isHers) => {
     const realm = await createTestRealm({ realm: kdc.realm, users: { alice: { sid, groups: ['admins'] } } });
     const { auth } = app('freeipa', { keytab }, { keytab: realm.keytab, requirePac: true });
-    const { identity }: any = await auth.authenticate({
+    const { identity } = await auth.authenticate({
       headers: { authorization: await realm.authorization('alice') },
     });
     expect(identity.id).toBe(sid);

@@ -35,10 +35,10 @@ async function start(settings = {}, options = {}) {
     ...options,
   });
   const headersOf = async (user: string) => ({ authorization: await realm.authorization(user) });
-  const signIn = async (user: string): Promise<any> => auth.authenticate({ headers: await headersOf(user) });
+  const signIn = async (user: string) => auth.authenticate({ headers: await headersOf(user) });
   const guarded = async (who: string | object, rule = STAFF) => {
     const req = { headers: typeof who === 'string' ? await headersOf(who) : { ...who } };
-    const result: any = await new Mount(auth).authenticate(req, { request: req } as never);
+    const result = await new Mount(auth).authenticate(req, { request: req } as never);
     return result.status ?? (await checkAccess(rule, visitOf(req), result.identity))?.status ?? 200;
   };
   return { realm, clock, auth, told, fault, signIn, guarded };
