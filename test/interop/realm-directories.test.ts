@@ -443,13 +443,14 @@ describeWith([...MIT, ...LDAP_SERVERS, 'curl'], 'FreeIPA and OpenLDAP', () => {
     });
     expect(await groupsOf('bob')).toEqual(['admins']);
 
-    const settings = 'sizelimit 1\naccess to attrs=entryDN by * none';
-    const blind = await startOpenLdap(kdc, ldapKeytab, OPEN_DATA, { settings });
+    const access = 'access to attrs=entryDN by * none';
+    const blind = await startOpenLdap(kdc, ldapKeytab, OPEN_DATA, { settings: 'sizelimit 1', access });
     onTestFinished(blind.stop);
     const other = app('openldap', { servers: blind.address });
     await expect(other.auth.isInGroup((await other.signIn('bob')).identity, 'payroll')).rejects.toMatchObject(
       { httpStatus: 503 },
     );
+    expect(other.told.join()).toContain("raise the server's limits");
   });
 
   it('OpenLDAP: binds with GSSAPI where there is no GSS-SPNEGO, and only with encryption', async () => {

@@ -85,7 +85,7 @@ export async function startOpenLdap(
   kdc: MitKdc,
   keytab: string,
   ldif: string,
-  { mechanisms = 'GSS-SPNEGO GSSAPI', settings = '' } = {},
+  { mechanisms = 'GSS-SPNEGO GSSAPI', settings = '', access = '' } = {},
 ) {
   const folder = tempFolder();
   const port = await freePort();
@@ -114,6 +114,7 @@ rootdn ${ADMIN[0]}
 rootpw ${ADMIN[1]}
 directory ${folder.path}
 index objectClass,cn,uid,member,uniqueMember,memberUid,gidNumber eq
+${access}
 access to * by ssf=56 users read by anonymous auth
 `,
   );
