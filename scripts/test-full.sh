@@ -17,6 +17,7 @@ bash scripts/unpack-debian-packages.sh caddy caddy
 bash scripts/unpack-debian-packages.sh haproxy haproxy
 bash scripts/unpack-samba-4.22.sh
 bash scripts/install-databases.sh
+bash scripts/unpack-debian-packages.sh ldap slapd ldap-utils libsasl2-modules-gssapi-mit 389-ds-base krb5-kdc-ldap
 
 # Heimdal's packages conflict with MIT's, so they are only unpacked.
 if [ ! -e .cache/heimdal/unpacked ]; then

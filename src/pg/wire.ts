@@ -4,8 +4,8 @@ import { NegotiateError, asError, malformed } from '../errors/negotiate-error.js
 import type { SecurityContext } from '../gss/api/security-context.js';
 import { SecurityLayer } from '../sasl/security-layer.js';
 
-/** The protocol fixes a frame's size. The plaintext leaves room for any encryption type's overhead. */
-const FRAME_LIMITS = { frameBytes: 16_384, plaintextBytes: 16_256 };
+/** The protocol fixes a frame's size. */
+const FRAME_LIMITS = { sendLimit: 16_384, receiveLimit: 16_384 };
 const MAX_UNREAD_BYTES = 256 * 1024;
 
 export interface Receiver {

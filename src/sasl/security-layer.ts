@@ -8,6 +8,7 @@ const LENGTH_BYTES = 4;
 export const MAX_FRAME_BYTES = 8 * 1024 * 1024;
 /** With a token's overhead, this fits the 65,536 bytes that servers commonly accept. */
 const MAX_PLAINTEXT_BYTES = 65_000;
+export const MAX_TOKEN_OVERHEAD = 128;
 
 const measureFrame = (head: Buffer): number | undefined =>
   head.length < LENGTH_BYTES ? undefined : LENGTH_BYTES + head.readUInt32BE(0);
@@ -16,22 +17,19 @@ const measureFrame = (head: Buffer): number | undefined =>
 export class SecurityLayer {
   readonly #context: SecurityContext;
   readonly #frames: FrameReader;
-  readonly #plaintextBytes: number;
+  readonly #maxPlaintext: number;
 
-  /** The context must have sequence detection on. */
-  constructor(
-    context: SecurityContext,
-    { frameBytes = MAX_FRAME_BYTES, plaintextBytes = MAX_PLAINTEXT_BYTES } = {},
-  ) {
+  /** The context must have sequence detection on. The limits are the largest token to send, and frame to receive. */
+  constructor(context: SecurityContext, { sendLimit = Infinity, receiveLimit = MAX_FRAME_BYTES } = {}) {
     this.#context = context;
-    this.#frames = new FrameReader(measureFrame, frameBytes);
-    this.#plaintextBytes = plaintextBytes;
+    this.#frames = new FrameReader(measureFrame, receiveLimit);
+    this.#maxPlaintext = Math.min(MAX_PLAINTEXT_BYTES, sendLimit - MAX_TOKEN_OVERHEAD);
   }
 
   seal(plaintext: Buffer): Buffer {
     const parts: Buffer[] = [];
-    for (let at = 0; at < plaintext.length; at += this.#plaintextBytes) {
-      const { token } = this.#context.wrap(plaintext.subarray(at, at + this.#plaintextBytes));
+    for (let at = 0; at < plaintext.length; at += this.#maxPlaintext) {
+      const { token } = this.#context.wrap(plaintext.subarray(at, at + this.#maxPlaintext));
       const length = Buffer.alloc(LENGTH_BYTES);
       length.writeUInt32BE(token.length);
       parts.push(length, token);
