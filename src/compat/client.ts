@@ -4,7 +4,7 @@ import { acquireInitiatorCredential } from '../gss/api/credentials.js';
 import type { InitiatorCredential } from '../gss/api/initiator-credential.js';
 import type { SecurityContext } from '../gss/api/security-context.js';
 import { KERBEROS, SPNEGO } from '../gss/core/oids.js';
-import { booleanOption } from '../util/options.js';
+import { decodeBase64 } from '../util/text.js';
 import { promiseOrCallback, type Callback } from './callbacks.js';
 import * as constants from './constants.js';
 import { challengeParameter, optionsParameter, serviceName, stringParameter } from './parameters.js';
@@ -123,15 +123,18 @@ class Client {
   }
 
   step(...args: unknown[]): Promise<string | null> | undefined {
-    return this.#respond(args, (token) =>
-      this.#context ? this.#continue(this.#context, token) : this.#begin(),
-    );
+    return this.#respond(args, (challenge) => {
+      const token = challengeParameter(challenge);
+      return this.#context ? this.#continue(this.#context, token) : this.#begin();
+    });
   }
 
   wrap(...args: unknown[]): Promise<string | null> | undefined {
-    return this.#respond(args, (message, options) => {
-      const { user, protect } = optionsParameter(options);
-      const confidential = booleanOption(protect, 'options.protect');
+    return this.#respond(args, (challenge, options) => {
+      // As npm `kerberos` does, this takes text that is not base64 for an offer of nothing.
+      const message = decodeBase64(stringParameter(challenge, 'challenge')) ?? Buffer.alloc(SASL_OFFER_BYTES);
+      const { user, protect: confidential = false } = optionsParameter(options);
+      if (typeof confidential !== 'boolean') throw new TypeError('options.protect must be a boolean.');
       const name = typeof user === 'string' ? user : '';
       // Drivers that have no name to act as still expect the reply.
       const isOffer = name !== '' || message.length === SASL_OFFER_BYTES;
@@ -140,7 +143,8 @@ class Client {
   }
 
   unwrap(...args: unknown[]): Promise<string | null> | undefined {
-    return this.#respond(args, (token) => {
+    return this.#respond(args, (challenge) => {
+      const token = challengeParameter(challenge);
       this.#responseConf = 0;
       const { message, confidential, order } = this.#started().unwrap(token);
       if (order !== 'in-order')
@@ -155,11 +159,11 @@ class Client {
 
   #respond(
     args: readonly unknown[],
-    operation: (challenge: Buffer, options: unknown) => Buffer | Promise<Buffer | undefined>,
+    operation: (challenge: unknown, options: unknown) => Buffer | Promise<Buffer | undefined>,
   ): Promise<string | null> | undefined {
     return promiseOrCallback(args, async (challenge, options) => {
       this.#response = null;
-      const output = await operation(challengeParameter(challenge), options);
+      const output = await operation(challenge, options);
       return (this.#response = output?.toString('base64') ?? null);
     });
   }

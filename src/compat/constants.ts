@@ -30,3 +30,8 @@ export const GSS_MECH_OID_SPNEGO = 6;
 
 /** The version of npm `kerberos` that this API follows. */
 export const version: string = '7.1.0';
+
+/** Returns the version of Node-API that npm `kerberos` is built for. Nothing native is loaded here. */
+export function definedNapiVersion(): string {
+  return '9';
+}

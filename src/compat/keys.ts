@@ -29,19 +29,12 @@ export function findPrincipals(
   );
 }
 
-/** As in MIT's library, `''` means every key in the keytab, and `HTTP` means that service on every host. */
-function serviceOption(service: string): string | string[] | undefined {
-  if (service === '') return undefined;
-  if (/[@/]/.test(service)) return service;
-  return findPrincipals(service, ({ components }) => components.length === 2 && components[0] === service);
-}
-
-/** The caller disposes of the result. */
+/** As in MIT's library, `''` means every key in the keytab. The caller disposes of the result. */
 export function keysFor(service: string): AcceptorCredential {
   replayCache ??= new MemoryStore();
   // Apps treat any successful step as a sign-in, and an anonymous ticket names no user.
   return loadAcceptorCredential(
-    { service: serviceOption(service), store: replayCache },
+    { service: service === '' ? undefined : service, store: replayCache },
     { allowAnonymous: false },
   );
 }

@@ -73,7 +73,8 @@ describeWith([...MIT, ...ADDON_NEEDS], 'negotiate-sso/kerberos beside the addon'
         Object.entries(kerberos).map(([name, value]) => [name, typeof value === 'function' || value]),
       );
     const { default: asDefault, ...named } = ours;
-    expect({ ...listed(named), definedNapiVersion: true }).toEqual(listed(addon));
+    expect(listed(named)).toEqual(listed(addon));
+    expect(ours.definedNapiVersion()).toBe(addon.definedNapiVersion());
     expect(asDefault).toEqual(named);
   });
 
@@ -210,6 +211,19 @@ describeWith([...MIT, ...ADDON_NEEDS], 'negotiate-sso/kerberos beside the addon'
     }),
   );
 
+  // The addon reads past its buffer for the size, so that is not compared.
+  it.each([
+    ['challenge', undefined],
+    ['challenge', { protect: true }],
+    ['not base64!', { user: 'alice' }],
+  ])('answers %s, which is not base64, as an offer with %j', (message, options) =>
+    same(async (kerberos) => {
+      const { client, server } = await connected(kerberos);
+      const reply = server.unwrap(Buffer.from(await client.wrap(message, options), 'base64'));
+      return [reply.message[0], reply.message.subarray(4), reply.confidential];
+    }),
+  );
+
   it('wraps a message whole, where the addon cuts it to a SASL reply', async () => {
     const received = async (kerberos) => {
       const { client, server } = await connected(kerberos);
@@ -269,7 +283,8 @@ describeWith([...MIT, ...ADDON_NEEDS], 'negotiate-sso/kerberos beside the addon'
       const fresh = await kerberos.initializeClient(SERVICE);
       const server = await kerberos.initializeServer(SERVICE);
       const calls = [client.step(), client.wrap(null), client.unwrap(1), server.step(), fresh.wrap(OFFER)];
-      return Promise.all([...calls, fresh.unwrap(OFFER)].map(outcome));
+      const protects = ['yes', 1, null].map((protect) => client.wrap('challenge', { protect }));
+      return Promise.all([...calls, ...protects, fresh.unwrap(OFFER)].map(outcome));
     }));
 
   it('refuses a KDC that the keytab does not know, which the addon trusts', async () => {

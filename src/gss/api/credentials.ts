@@ -27,6 +27,11 @@ import { warnOf } from '../../util/warning.js';
 /** The options of `acquireAcceptorCredential`. */
 export interface AcceptorCredentialOptions extends AcceptorOptions, KdcOptions {
   /**
+   * Accept tickets only for these services: `imap@host`, `imap/host`, `imap/host@REALM`, or `imap` for all its hosts in
+   * the keytab. Default: every service in the keytab.
+   */
+  service?: string | readonly string[] | undefined;
+  /**
    * Called when the keytab file changes and cannot be used. The last good keys stay in use. Default: a process warning.
    */
   onKeytabProblem?: ((error: NegotiateError) => void) | undefined;
@@ -107,6 +112,7 @@ export function loadAcceptorCredential(
     store: storeOption(options.store) ?? new MemoryStore({ now: options.now }),
     allowAnonymous,
     allowDceStyle: true,
+    allowAnyHost: true,
     config: () => kdc.config,
     onKeytabProblem: harmlessListener('onKeytabProblem', onProblem ?? warnOf),
   });

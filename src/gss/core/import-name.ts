@@ -1,6 +1,7 @@
 import { endianness, hostname, userInfo } from 'node:os';
 import { Oid } from '../../asn1/oid.js';
 import { DerReader } from '../../asn1/reader.js';
+import { PrincipalType } from '../../kerberos/constants.js';
 import { ANONYMOUS, badName, checkNameText, hostService, parsePrincipal } from '../../kerberos/principal.js';
 import { ByteReader, asBuffer, strictUtf8 } from '../../util/bytes.js';
 import { NegotiateError, malformed, parseAs } from '../../errors/negotiate-error.js';
@@ -18,6 +19,17 @@ function importService(text: string): Name {
     throw badName(text, 'write a host-based service as service@host, or service for this host');
   }
   return Name.of(hostService(service, host), NameType.hostBasedService);
+}
+
+/** RFC 6806 §5. As in MIT, it has one component, which takes in any `/` and the first `@`. */
+function importEnterprise(text: string): Name {
+  checkNameText(text);
+  let ats = 0;
+  const escaped = text.replace(/\\.|[/@]/gs, (found) => {
+    if (found === '@') ats++;
+    return found.length === 1 && ats < 2 ? `\\${found}` : found;
+  });
+  return Name.of({ ...parsePrincipal(escaped), nameType: PrincipalType.ENTERPRISE });
 }
 
 function localUserName(uid: number): string | undefined {
@@ -78,6 +90,8 @@ export function importName(input: string | Uint8Array, type: Oid = NameType.kerb
         return Name.of(parsePrincipal(text()));
       case NameType.user.dotted:
         return Name.of(parsePrincipal(text()), NameType.user);
+      case NameType.enterprise.dotted:
+        return importEnterprise(text());
       case NameType.hostBasedService.dotted:
       case OLD_HOST_BASED_SERVICE.dotted:
         return importService(text());

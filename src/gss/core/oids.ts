@@ -24,6 +24,8 @@ export const NameType = Object.freeze({
   hostBasedService: Oid.of('1.2.840.113554.1.2.1.4'),
   /** A user or a service as Kerberos writes it: `alice@CORP.TEST` or `HTTP/host@REALM`. */
   kerberosPrincipal: Oid.of('1.2.840.113554.1.2.2.1'),
+  /** A name that the KDC looks up, such as the user principal name `alice@corp.test`. `@REALM` may follow it. */
+  enterprise: Oid.of('1.2.840.113554.1.2.2.6'),
   /** The name of a client that does not reveal who it is. The input is ignored. */
   anonymous: Oid.of('1.3.6.1.5.6.3'),
   /** The output of `name.export()`. */

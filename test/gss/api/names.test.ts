@@ -1,9 +1,21 @@
 import { writeFileSync } from 'node:fs';
 import { hostname, userInfo } from 'node:os';
-import { Mechanisms, NameType, Status, importName, nameTypesFor, parseOid } from 'negotiate-sso/gss';
+import {
+  Mechanisms,
+  NameType,
+  Status,
+  acceptContext,
+  acquireAcceptorCredential,
+  importName,
+  initiateContext,
+  nameTypesFor,
+  parseOid,
+} from 'negotiate-sso/gss';
+import { createTestRealm } from 'negotiate-sso/testing';
 import { afterAll, afterEach, expect, it, vi } from 'vitest';
 import { tempFolder } from '../../support/processes.js';
 import { hex } from '../../support/vectors.js';
+import { IS_WINDOWS } from '../../support/windows.js';
 import { bytes, thrown } from './pair.js';
 
 const { user, hostBasedService, kerberosPrincipal, exported, anonymous, stringUid, machineUid } = NameType;
@@ -24,8 +36,15 @@ it.each([
   ['HTTP@App.Corp.Test.', hostBasedService, 'HTTP@app.corp.test', hostBasedService],
   ['imap', hostBasedService, `imap@${hostname().toLowerCase()}`, hostBasedService],
   ['imap@mail', parseOid('1.3.6.1.5.6.2'), 'imap@mail', hostBasedService],
-  [String(uid), stringUid, username, user],
-  [new Uint8Array(Uint32Array.of(uid).buffer), machineUid, username, user],
+  // Windows has no numeric user ids.
+  ...(IS_WINDOWS
+    ? []
+    : [
+        [String(uid), stringUid, username, user],
+        [new Uint8Array(Uint32Array.of(uid).buffer), machineUid, username, user],
+      ]),
+  ['bob@corp.test', NameType.enterprise, 'bob\\@corp.test', kerberosPrincipal],
+  ['a/b@corp.test@R', parseOid('1.2.840.113554.1.2.2.6'), 'a\\/b\\@corp.test@R', kerberosPrincipal],
   [EXPORTED, exported, 'alice@CORP.TEST', kerberosPrincipal],
   ['', anonymous, 'WELLKNOWN/ANONYMOUS@WELLKNOWN:ANONYMOUS', anonymous],
 ])('imports and displays name %#', (input, type, text, shownType) => {
@@ -41,6 +60,7 @@ it.each([
   ]),
   ...['', '@host', 'a@', 'a@.', 'a@b@c', 'a/b@c', 'a@b\n'].map((input) => [input, hostBasedService]),
   ...['', '-1', '0x0', '4123456789'].map((input) => [input, stringUid]),
+  ...['', 'a@b@', 'a@b@C@D', 'a@b@C/D', 'a\\'].map((input) => [input, NameType.enterprise]),
   [Buffer.alloc(3), machineUid],
   [EXPORTED.subarray(0, -1), exported],
   [Buffer.concat([EXPORTED, Buffer.of(0)]), exported],
@@ -93,6 +113,25 @@ it('keeps the anonymous name apart', () => {
 
 it('lists the name types of a mechanism', () => {
   expect([...nameTypesFor(Mechanisms.kerberos)]).toEqual(Object.values(NameType));
-  expect(nameTypesFor(Mechanisms.spnego).size).toBe(7);
+  expect(nameTypesFor(Mechanisms.spnego).size).toBe(8);
   expect(thrown(() => nameTypesFor(parseOid('1.2.3'))).major).toBe(Status.BAD_MECH);
+});
+
+it('accepts a service that is named alone on each of its hosts, and no other service', async () => {
+  const services = ['imap@a.corp.test', 'imap@b.corp.test', 'smtp@a.corp.test'];
+  const realm = await createTestRealm({ services });
+  const credential = acquireAcceptorCredential({ keytab: realm.keytab, service: 'imap' });
+  const outcomes = [];
+  for (const target of services) {
+    const token = await initiateContext({ credential: realm.credential('alice'), target }).step();
+    const step = acceptContext({ credential }).step(token);
+    outcomes.push(await step.then(() => 'accepted').catch(({ code }) => code));
+  }
+  expect(outcomes).toEqual(['accepted', 'accepted', 'WRONG_SPN']);
+  for (const service of ['ima', 'a.corp.test'])
+    expect(thrown(() => acquireAcceptorCredential({ keytab: realm.keytab, service })).code).toBe(
+      'KEYTAB_NO_USABLE_KEY',
+    );
+  for (const service of ['imap@', 'imap/'])
+    expect(() => acquireAcceptorCredential({ keytab: realm.keytab, service })).toThrow(TypeError);
 });

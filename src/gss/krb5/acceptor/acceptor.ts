@@ -4,7 +4,7 @@ import type { ClientEnvironment, KdcLink } from '../../../kerberos/client/exchan
 import { configOrEmpty, type Krb5Config } from '../../../kerberos/config/krb5-config.js';
 import type { KeytabEntry } from '../../../kerberos/keytab/codec.js';
 import { loadKeytab, watchKeytab, type KeytabListener } from '../../../kerberos/keytab/source.js';
-import { parseServiceName, type Principal } from '../../../kerberos/principal.js';
+import { parsePrincipal, parseServiceName, type Principal } from '../../../kerberos/principal.js';
 import type { Store } from '../../../store/store.js';
 import { NegotiateError, hasCode } from '../../../errors/negotiate-error.js';
 import { booleanOption, clockOption, listOption, numberOption, type Clock } from '../../../util/options.js';
@@ -17,14 +17,18 @@ interface FixedSettings {
   readonly store: Store;
   readonly allowAnonymous: boolean;
   readonly allowDceStyle: boolean;
+  /** Whether `service` may name a service alone, such as `imap`, for all its hosts in the keytab. */
+  readonly allowAnyHost?: boolean;
   /** Called only when a setting in krb5.conf is needed. One that cannot be read counts as empty. */
   readonly config: () => Krb5Config;
   readonly onKeytabProblem: (error: NegotiateError) => void;
 }
 
-function parseServices(option: unknown): Principal[] | undefined {
+function parseServices(option: unknown, allowAnyHost = false): Principal[] | undefined {
+  const parse = (text: string): Principal =>
+    allowAnyHost && !/[@/]/.test(text) ? parsePrincipal(text) : parseServiceName(text);
   try {
-    return listOption(option, 'service')?.map(parseServiceName);
+    return listOption(option, 'service')?.map(parse);
   } catch (error) {
     throw hasCode(error, 'BAD_NAME') ? new TypeError(`service: ${error.message}`) : error;
   }
@@ -63,7 +67,7 @@ export class Acceptor implements KeytabListener {
         min: 0,
         max: 86_400,
       });
-    this.#services = parseServices(options.service)?.flatMap((service) =>
+    this.#services = parseServices(options.service, fixed.allowAnyHost)?.flatMap((service) =>
       service.hasShortHost ? [service, configOrEmpty(fixed.config).qualify(service)] : service,
     );
     this.#onKeytabProblem = fixed.onKeytabProblem;

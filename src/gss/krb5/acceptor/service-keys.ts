@@ -21,6 +21,12 @@ import { diagnoseKeyFailure } from './key-diagnosis.js';
 
 /** The entries that one `service` value names. Letter case counts only where the keytab has the exact spelling. */
 function entriesFor(service: Principal, entries: readonly KeytabEntry[]): KeytabEntry[] {
+  if (service.components.length === 1) {
+    // A service alone, which MIT matches on every host.
+    return entries.filter(
+      ({ principal: { components } }) => components.length === 2 && components[0] === service.components[0],
+    );
+  }
   const inRealm = entries.filter(
     ({ principal }) => service.realm === '' || principal.realm === service.realm,
   );
