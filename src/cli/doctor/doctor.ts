@@ -73,7 +73,7 @@ async function examineKeytab(
     return { checks: [failWith('keytab-readable', keytab, EXPORT_AGAIN)] };
   const keys = new ServiceKeys(keytab.entries, services, allowRc4);
   const server = keys.usable.length > 0 ? { keytab, keys, service, allowRc4 } : undefined;
-  return { checks: checkKeytab(keytab, keys), server };
+  return { checks: await checkKeytab(keytab, keys), server };
 }
 
 async function examineToken(
