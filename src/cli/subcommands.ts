@@ -81,7 +81,7 @@ function addDoctor(program: Command, system: System, deliver: Deliver): void {
 function addInspect(program: Command, system: System, deliver: Deliver): void {
   subcommand(program, 'inspect', 'explain a token: SPNEGO, Kerberos, NTLM, NegoEx or any ASN.1', [
     'negotiate-sso inspect "Authorization: Negotiate YIIG..."',
-    'negotiate-sso inspect --keytab http.keytab < token.txt',
+    'negotiate-sso inspect --keytab http.keytab token.txt',
   ])
     .argument('[token...]', 'base64, hex, a header line, or a file that holds one (default: standard input)')
     .option('-t, --token <token>', 'the same as the argument')
@@ -105,7 +105,7 @@ function addLookup(program: Command, system: System, deliver: Deliver): void {
     'lookup',
     "turn users' and groups' names into SIDs, and SIDs into names",
     [
-      "negotiate-sso lookup 'CORP\\Engineers' alice S-1-5-21-1-2-3-1105",
+      'negotiate-sso lookup "CORP\\Engineers" alice S-1-5-21-1-2-3-1105',
       'negotiate-sso lookup Engineers --keytab http.keytab --account websvc',
     ],
   )
@@ -133,9 +133,9 @@ function addList(keytab: Command, system: System, deliver: Deliver): void {
 function addCreate(keytab: Command, system: System, deliver: Deliver): void {
   const command = subcommand(keytab, 'create', 'make a keytab from a password, typed or on standard input', [
     'negotiate-sso keytab create http.keytab --principal HTTP/app.corp.test@CORP.TEST --account websvc --kdc dc1.corp.test',
-    "negotiate-sso keytab create http.keytab --principal HTTP/web1.corp.test@CORP.TEST --account 'WEB1$' --offline < password.txt",
+    'negotiate-sso keytab create http.keytab --principal HTTP/web1.corp.test@CORP.TEST --account WEB1$ --offline',
   ])
-    .argument('[file]', 'the keytab to write, with mode 0600')
+    .argument('[file]', 'the keytab to write, as a private file')
     .option('-o, --output <file>', 'the same as the argument')
     .option('-k, --keytab <file>', 'the same as the argument')
     .addOption(new Option('--out <file>').hideHelp())

@@ -4,6 +4,14 @@ import type { Demo } from './realm.js';
 
 const shellQuote = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
 
+/** Windows's curl takes its ticket from the system's own sign-in, which knows nothing of the demo's realm. */
+function howToRepeat(env: Demo['env'], url: string): string {
+  if (process.platform === 'win32') return '';
+  const variables = Object.entries(env).map(([key, value]) => `${key}=${shellQuote(value)}`);
+  const command = `${variables.join(' ')} curl --negotiate -u : --noproxy localhost -w '\\n' ${url}`;
+  return ` To do the same from another terminal:\n\n  ${command}`;
+}
+
 /** Tokens and cookies are credentials, so only their outline is printed. */
 function printHeaders(arrow: string, headers: Headers): void {
   for (const name of ['Authorization', 'WWW-Authenticate', 'Set-Cookie']) {
@@ -34,9 +42,8 @@ export async function printWalkthrough({ realm, env }: Demo, origin: string): Pr
   if (!response.ok) throw new Error(`Signing in as alice returned status ${response.status}.`);
   const { name } = (await response.json()) as Identity;
 
-  const variables = Object.entries(env).map(([key, value]) => `${key}=${shellQuote(value)}`);
-  console.log(`Signed in as ${name}. To do the same from another terminal:\n`);
-  console.log(`  ${variables.join(' ')} curl --negotiate -u : --noproxy localhost -w '\\n' ${url}\n`);
+  console.log(`Signed in as ${name}.${howToRepeat(env, url)}\n`);
   console.log('Your own browser has no ticket for this realm, so it gets a login form with demo accounts.');
-  console.log('To see a browser sign in by itself, run: npm start -- --open\n');
+  if (process.platform !== 'win32')
+    console.log('To see a browser sign in by itself, run: npm start -- --open\n');
 }
