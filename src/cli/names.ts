@@ -9,9 +9,9 @@ import {
   type Principal,
 } from '../kerberos/principal.js';
 import { parseAccountName } from '../kerberos/spellings.js';
+import { shellWord } from '../util/shell.js';
 import { clip } from '../util/text.js';
 import { CommandError } from './failure.js';
-import { shellWord } from './output.js';
 
 export function isServiceName({ components }: Principal): boolean {
   return components.length > 1;

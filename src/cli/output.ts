@@ -45,11 +45,6 @@ export function table(rows: readonly (readonly string[])[]): string[] {
   );
 }
 
-/** One argument of a suggested command, safe to paste into a shell. */
-export function shellWord(text: string): string {
-  return /^[\w/.:@-]+$/.test(text) ? text : `'${printable(text).replaceAll("'", "'\\''")}'`;
-}
-
 export function isoTime(time: number): string {
   return new Date(time).toISOString().replace(/\.\d+Z$/, 'Z');
 }

@@ -3,9 +3,10 @@ import { AES_TYPES, encryptionTypeName } from '../../crypto/registry.js';
 import type { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
 import type { LoadedKeytab } from '../../kerberos/keytab/source.js';
 import { distinctPrincipals, formatPrincipal, type Principal } from '../../kerberos/principal.js';
+import { readAccess } from '../../util/access-list.js';
+import { shellWord } from '../../util/shell.js';
 import { listOf } from '../../util/text.js';
 import { isServiceName, spnDoubt } from '../names.js';
-import { shellWord } from '../output.js';
 import { fail, failWith, pass, skip, warn, type Check } from './check.js';
 
 export const EXPORT_AGAIN = 'Export the keytab again, or make one with `negotiate-sso keytab create`.';
@@ -14,10 +15,37 @@ const ANY_RIGHT_OF_OTHERS = 0o006;
 const GROUP_WRITE = 0o020;
 const GROUP_READ = 0o040;
 
-function checkPrivate(path: string | undefined): Check {
+async function checkAccessList(path: string): Promise<Check> {
+  const id = 'keytab-private';
+  const { others, isPublic, command } = await readAccess(path);
+  if (others === undefined) {
+    return warn(
+      id,
+      "The keytab's access list could not be read, so other users may be able to read the keytab.",
+      `To remove what it inherits from its folder, run: ${command}`,
+    );
+  }
+  if (others.length === 0) return pass(id, 'The keytab is private to this user and administrators.');
+  // Entries that the file does not inherit go only with /reset.
+  const commands = `icacls ${shellWord(path, 'FILE')} /reset and then: ${command}`;
+  if (isPublic) {
+    return fail(
+      id,
+      `The keytab is not private: its access list admits other users (${listOf(others)}). Whoever has it can sign in as anyone.`,
+      `Run: ${commands}`,
+    );
+  }
+  return warn(
+    id,
+    `The keytab's access list also admits ${listOf(others)}.`,
+    `Unless that is only the service's account, run: ${commands}`,
+  );
+}
+
+async function checkPrivate(path: string | undefined): Promise<Check> {
   const id = 'keytab-private';
   if (path === undefined) return skip(id, 'The keytab is not a file, so it has no permissions to check.');
-  if (process.platform === 'win32') return skip(id, "The keytab's access list is not checked on Windows.");
+  if (process.platform === 'win32') return checkAccessList(path);
   const { mode } = statSync(path);
   const shown = `mode ${(mode & 0o777).toString(8).padStart(4, '0')}`;
   const chmod = `chmod 600 ${shellWord(path)}`;
@@ -73,12 +101,12 @@ function checkNames({ usable }: ServiceKeys): Check[] {
   return doubt === undefined || others.includes(undefined) ? [] : [warn(id, doubt, fix)];
 }
 
-export function checkKeytab(keytab: LoadedKeytab, keys: ServiceKeys): Check[] {
+export async function checkKeytab(keytab: LoadedKeytab, keys: ServiceKeys): Promise<Check[]> {
   const { label, path, entries } = keytab;
   const names = listOf(entries.map(({ principal }) => formatPrincipal(principal))) || 'nobody';
   return [
     pass('keytab-readable', `${label} is readable, and has keys for ${names}.`),
-    checkPrivate(path),
+    await checkPrivate(path),
     checkAes(keytab, keys),
     ...checkNames(keys),
   ];

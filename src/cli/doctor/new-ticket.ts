@@ -17,7 +17,7 @@ import { asRefusal, attempt } from '../failure.js';
 import { freshTicket, kdcSalt } from '../kdc-access.js';
 import { saltByRule } from '../keytab/recipes.js';
 import { isServiceName } from '../names.js';
-import { shellWord } from '../output.js';
+import { shellWord } from '../../util/shell.js';
 import { fail, pass, type Check, type CheckId, type Surroundings } from './check.js';
 import { EXPORT_AGAIN } from './keytab-checks.js';
 import { MAKE_WITH_KDC, explainRefusal, hasAssumedVersion } from './ticket-refusal.js';

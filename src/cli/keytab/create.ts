@@ -19,7 +19,7 @@ import type { Line, Report } from '../output.js';
 import type { System } from '../system.js';
 import { chooseTypes } from './choose-types.js';
 import { entryTable, listEntries } from './list.js';
-import { checkDestination, writePrivateFile } from './private-file.js';
+import { checkDestination, describeWritten, writePrivateFile } from './private-file.js';
 import { planByRule, planFromKdc, type KeyPlan } from './recipes.js';
 import { verifyWithKdc, type Verification } from './verify.js';
 
@@ -147,9 +147,11 @@ export async function createKeytab(
   const written = entriesOf(enctypes, flags.kvno ?? found?.kvno ?? ASSUMED_KVNO);
   await writePrivateFile(path, encodeKeytab(written), replace);
 
+  const privacy = await describeWritten(path);
   const entries = listEntries(written);
   const salt = plan.salt.toString();
   const warnings = [
+    ...privacy.warnings,
     ...(found?.warnings ?? []),
     ...doubts(flags, account.realm, verified, found?.kvno),
     ...(slip === undefined || verified ? [] : [slip]),
@@ -157,7 +159,7 @@ export async function createKeytab(
     ...(enctypes.includes(RC4_HMAC.id) ? [RC4_WARNING] : []),
   ];
   const lines: Line[] = [
-    `Wrote ${path}, readable by its owner alone.${verified ? ' The KDC accepts its key.' : ''}`,
+    `${privacy.sentence}${verified ? ' The KDC accepts its key.' : ''}`,
     `Salt: ${salt} (${SALT_SOURCES[plan.saltSource]})`,
     '',
     ...entryTable(entries),

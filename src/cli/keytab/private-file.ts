@@ -1,11 +1,10 @@
-import { randomBytes } from 'node:crypto';
-import { lstat, open, rename, rm, stat } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { lstat, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { reasonOf } from '../../errors/negotiate-error.js';
 import { fileProblem } from '../../util/files.js';
+import { createPrivateFile, privacyWarning, replacePrivateFile } from '../../util/private-files.js';
+import { shellWord } from '../../util/shell.js';
 import { CommandError } from '../failure.js';
-
-const OWNER_ONLY = 0o600;
 
 function unwritable(path: string, problem: string): CommandError {
   return new CommandError('FILE_UNWRITABLE', `${path} cannot be written: ${problem}.`);
@@ -27,36 +26,24 @@ export async function checkDestination(path: string, replace: boolean): Promise<
   if (!replace) throw exists(path);
 }
 
-/** Exclusive creation follows no link, and leaves no moment at which others can read the file. */
-async function create(path: string, content: Buffer): Promise<void> {
-  const file = await open(path, 'wx', OWNER_ONLY);
-  try {
-    await file.chmod(OWNER_ONLY); // The umask may have taken the owner's rights too.
-    await file.writeFile(content);
-    await file.sync();
-  } catch (error) {
-    await rm(path, { force: true });
-    throw error;
-  } finally {
-    await file.close();
-  }
-}
-
-/** Replaces in one step, so that a server that watches the file never reads half of it. */
-async function replaceWith(path: string, content: Buffer): Promise<void> {
-  const draft = join(dirname(path), `.keytab-${randomBytes(6).toString('hex')}`);
-  await create(draft, content);
-  try {
-    await rename(draft, path);
-  } finally {
-    await rm(draft, { force: true });
-  }
-}
-
+/** On Windows the file may not have become private. Report what `describeWritten` says of it. */
 export async function writePrivateFile(path: string, content: Buffer, replace: boolean): Promise<void> {
   try {
-    await (replace ? replaceWith(path, content) : create(path, content));
+    await (replace ? replacePrivateFile : createPrivateFile)(path, content);
   } catch (error) {
     throw reasonOf(error) === 'EEXIST' ? exists(path) : unwritable(path, fileProblem(error));
   }
+}
+
+/** The sentence that tells who can read a file from `writePrivateFile`, and what to do about that. */
+export async function describeWritten(path: string): Promise<{ sentence: string; warnings: string[] }> {
+  if (process.platform !== 'win32')
+    return { sentence: `Wrote ${path}, readable by its owner alone.`, warnings: [] };
+  const warning = await privacyWarning(path);
+  if (warning !== undefined) return { sentence: `Wrote ${path}.`, warnings: [warning] };
+  const grant = `icacls ${shellWord(path, 'FILE')} /grant ACCOUNT:R`;
+  return {
+    sentence: `Wrote ${path}, readable by you and administrators alone (\`${grant}\` admits a server's account).`,
+    warnings: [],
+  };
 }

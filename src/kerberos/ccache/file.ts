@@ -1,9 +1,10 @@
-import { randomBytes } from 'node:crypto';
 import { constants } from 'node:fs';
-import { appendFile, mkdir, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { appendFile, mkdir, stat } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { NegotiateError, reasonOf } from '../../errors/negotiate-error.js';
-import { fileProblem, givenPath, readSmallFile } from '../../util/files.js';
+import { backslashHint, fileProblem, givenPath, readSmallFile } from '../../util/files.js';
+import { privacyWarning, replacePrivateFile } from '../../util/private-files.js';
+import { warnOf } from '../../util/warning.js';
 import { loadKrb5Config, type Krb5Config } from '../config/krb5-config.js';
 import { chosenName, systemCacheFile } from '../config/locations.js';
 import type { HeldTicket } from '../held-ticket.js';
@@ -72,7 +73,7 @@ function unavailable(name: string, action: string, error: unknown, advice = ''):
   if (error instanceof NegotiateError) return error;
   return new (reasonOf(error) === 'ENOENT' ? MissingCache : NegotiateError)(
     'CCACHE_UNAVAILABLE',
-    `${labelOf(name)} cannot be ${action}: ${fileProblem(error)}.${advice}`,
+    `${labelOf(name)} cannot be ${action}: ${fileProblem(error)}.${backslashHint(name) || advice}`,
   );
 }
 
@@ -96,7 +97,7 @@ export async function readCache(
   }
 }
 
-/** Replaces the cache in one step, readable by its owner alone. */
+/** Replaces the cache in one step, readable by its owner alone. If Windows does not confirm that, it warns. */
 export async function writeCache(
   name: string,
   client: Principal,
@@ -107,13 +108,9 @@ export async function writeCache(
     const { type, rest } = splitName(name);
     if (type === 'DIR' && /^[^:]/.test(rest)) await mkdir(rest, { recursive: true, mode: 0o700 });
     const path = await pathOf(name);
-    const draft = `${path}.${randomBytes(6).toString('hex')}`;
-    try {
-      await writeFile(draft, encodeCache(client, tickets, clockOffsetMs), { mode: 0o600, flag: 'wx' });
-      await rename(draft, path);
-    } finally {
-      await rm(draft, { force: true });
-    }
+    await replacePrivateFile(path, encodeCache(client, tickets, clockOffsetMs));
+    const warning = await privacyWarning(path);
+    if (warning !== undefined) warnOf(new NegotiateError('CCACHE_UNAVAILABLE', warning));
   } catch (error) {
     throw unavailable(name, 'written', error);
   }

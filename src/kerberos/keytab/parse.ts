@@ -41,7 +41,7 @@ function diagnoseOtherFile(bytes: Buffer): string {
   if (text.startsWith('$ANSIBLE_VAULT'))
     return 'is still encrypted by Ansible Vault. Decrypt it when deploying.';
   if (/^\s*(0x)?05\s?0[12][\s\da-f]+$/i.test(text))
-    return 'is hexadecimal text. Convert it with `xxd -r -p`, or save the keytab as base64.';
+    return 'is hexadecimal text. Convert it with `xxd -r -p` (Windows: `certutil -decodehex`), or save the keytab as base64.';
   if (/^\s*5\s+[12]\s[\s\d]+$/.test(text))
     return `is a list of decimal byte values, as PowerShell prints a byte array. ${COPY_AGAIN}`;
   if (/^\s*\[(libdefaults|realms|logging)\]/m.test(text.slice(0, 4096)))

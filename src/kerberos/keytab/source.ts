@@ -1,9 +1,18 @@
 import { hash } from 'node:crypto';
+import { statSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import { unwrapValue } from '../../util/environment.js';
-import { fileProblem, givenPath, readSmallFile, readSmallFileSync } from '../../util/files.js';
+import {
+  backslashHint,
+  fileProblem,
+  fileVersion,
+  givenPath,
+  readSmallFile,
+  readSmallFileSync,
+} from '../../util/files.js';
 import { loadKrb5Config, type Krb5Config } from '../config/krb5-config.js';
 import { defaultKeytabName } from './default-names.js';
 import type { KeytabEntry } from './codec.js';
@@ -20,6 +29,8 @@ export interface LoadedKeytab {
   /** How error messages refer to it. */
   readonly label: string;
   readonly path?: string;
+  /** The `fileVersion` from before the file was read. */
+  readonly version?: string;
   /** A hash of the content. The content itself is not kept. */
   readonly digest: string;
   readonly entries: readonly KeytabEntry[];
@@ -27,10 +38,13 @@ export interface LoadedKeytab {
 
 const POLL_INTERVAL_MS = 500;
 
-function unreadable(label: string, error: unknown): NegotiateError {
+const WHERE_TO_POINT =
+  ' Point the keytab option or KRB5_KTNAME at a keytab file that this process may read. A client reads KRB5_CLIENT_KTNAME instead.';
+
+function unreadable(label: string, error: unknown, hint = ''): NegotiateError {
   return new NegotiateError(
     'KEYTAB_UNREADABLE',
-    `${label} cannot be read: ${fileProblem(error)}. Point the keytab option or KRB5_KTNAME at a keytab file that this process may read. A client reads KRB5_CLIENT_KTNAME instead.`,
+    `${label} cannot be read: ${fileProblem(error)}.${hint || WHERE_TO_POINT}`,
   );
 }
 
@@ -66,21 +80,25 @@ export function loadKeytab(
   if (typeof name !== 'string' || name === '')
     throw new TypeError('keytab must be a path, or the bytes of a keytab.');
 
+  const hint = backslashHint(name);
   // A keytab's content in place of its path must never be quoted in a message.
   const looksLikeContent =
-    /\p{Cc}./su.test(unwrapValue(name)) || /^\s*["']?(BQ[IE]|QlF[JF]|050[12])[\w+/= -]{40}/.test(name);
+    (hint === '' && /\p{Cc}./su.test(unwrapValue(name))) ||
+    /^\s*["']?(BQ[IE]|QlF[JF]|050[12])[\w+/= -]{40}/.test(name);
   if (looksLikeContent || (name.length > 40 && useAndWipe(secretFromText(name), isBase64Keytab)))
     return fromContent(secretFromText(name));
 
   const path = pathOf(givenPath(name));
   const label = `The keytab ${path}`;
+  let version: string | undefined;
   let content: Buffer;
   try {
+    version = fileVersion(statSync(path, { bigint: true }));
     content = readSmallFileSync(path);
   } catch (error) {
-    throw unreadable(label, error);
+    throw unreadable(label, error, hint);
   }
-  return { ...fromContent(content, label), path };
+  return { ...fromContent(content, label), path, version };
 }
 
 export interface KeytabListener {
@@ -92,29 +110,39 @@ export interface KeytabListener {
 /**
  * Tells the listener when the file's content changes, and returns a function that stops doing so.
  *
- * It polls the content: change events miss swapped symlinks and network file systems, and timestamps miss quick
- * rewrites. It keeps neither the process nor the listener alive.
+ * It polls, since change events miss swapped symlinks and network file systems. It opens only a file that may have
+ * changed, since Windows lets nobody replace an open one. It keeps neither the process nor the listener alive.
  */
 export function watchKeytab(
-  { path, label, digest }: LoadedKeytab,
+  { path, label, version, digest }: LoadedKeytab,
   listener: WeakRef<KeytabListener>,
 ): () => void {
   if (path === undefined) return () => undefined;
+  let lastRead = version;
   let current = digest;
   let lastProblem: string | undefined;
   let stopped = false;
 
+  const reload = async (): Promise<void> => {
+    const found = fileVersion(await stat(path, { bigint: true }));
+    if (found !== undefined && found === lastRead) return;
+    useAndWipe(await readSmallFile(path), (content) => {
+      lastRead = found;
+      const latest = digestOf(content);
+      if (stopped || latest === current) return;
+      const entries = parseKeytab(content, label);
+      current = latest;
+      listener.deref()?.keytabChanged(entries);
+    });
+    lastProblem = undefined;
+  };
+
   const poll = async (): Promise<void> => {
     try {
-      useAndWipe(await readSmallFile(path), (content) => {
-        const latest = digestOf(content);
-        if (stopped || latest === current) return;
-        const entries = parseKeytab(content, label);
-        current = latest;
-        listener.deref()?.keytabChanged(entries);
-      });
-      lastProblem = undefined;
+      await reload();
     } catch (error) {
+      // Damaged content stays so until the file changes. A failure to read it may pass.
+      if (!(error instanceof NegotiateError)) lastRead = undefined;
       const { code, message } = error instanceof NegotiateError ? error : unreadable(label, error);
       if (!stopped && message !== lastProblem) {
         listener
