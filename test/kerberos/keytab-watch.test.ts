@@ -1,4 +1,4 @@
-import { renameSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import fsSync, { renameSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { syncBuiltinESMExports } from 'node:module';
 import { acquireAcceptorCredential } from 'negotiate-sso/gss';
@@ -17,7 +17,7 @@ async function watched() {
   const keytab = fileWith(keytabOf({ name: 'HTTP/old@CORP.TEST' }));
   utimesSync(keytab, 1e9, 1e9);
   await until(() => fileVersion(statSync(keytab, { bigint: true })));
-  const [open, stat] = [vi.spyOn(fs, 'open'), vi.spyOn(fs, 'stat')];
+  const [open, stat] = [vi.spyOn(fsSync, 'openSync'), vi.spyOn(fs, 'stat')];
   syncBuiltinESMExports();
   const problems = [];
   const credential = acquireAcceptorCredential({
@@ -32,8 +32,9 @@ async function watched() {
 
 it('does not open a keytab that has not changed, which would stop Windows from replacing it', async () => {
   const { opens, afterPolls } = await watched();
+  const atStart = opens();
   await afterPolls(2);
-  expect(opens()).toBe(0);
+  expect([atStart, opens()]).toEqual([1, 1]);
 });
 
 it('sees a rewrite that keeps the size and the time of modification', async () => {
@@ -45,8 +46,10 @@ it('sees a rewrite that keeps the size and the time of modification', async () =
 
 it('tries a changed keytab again after a failure to open it', async () => {
   const { keytab, credential, problems, open } = await watched();
-  open.mockRejectedValueOnce(Object.assign(new Error(), { code: 'EBUSY' }));
   renameSync(fileWith(keytabOf({ name: 'HTTP/new@CORP.TEST' })), keytab);
+  open.mockImplementationOnce(() => {
+    throw Object.assign(new Error(), { code: 'EBUSY' });
+  });
   await until(() => credential.names[0].text === 'HTTP/new@CORP.TEST');
   expect(problems).toEqual(['KEYTAB_UNREADABLE']);
 });

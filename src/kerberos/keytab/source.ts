@@ -5,14 +5,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import { unwrapValue } from '../../util/environment.js';
-import {
-  backslashHint,
-  fileProblem,
-  fileVersion,
-  givenPath,
-  readSmallFile,
-  readSmallFileSync,
-} from '../../util/files.js';
+import { backslashHint, fileProblem, fileVersion, givenPath, readSmallFileSync } from '../../util/files.js';
 import { loadKrb5Config, type Krb5Config } from '../config/krb5-config.js';
 import { defaultKeytabName } from './default-names.js';
 import type { KeytabEntry } from './codec.js';
@@ -126,7 +119,8 @@ export function watchKeytab(
   const reload = async (): Promise<void> => {
     const found = fileVersion(await stat(path, { bigint: true }));
     if (found !== undefined && found === lastRead) return;
-    useAndWipe(await readSmallFile(path), (content) => {
+    // In one go: on a busy server, the steps of an asynchronous read would keep the file open for long.
+    useAndWipe(readSmallFileSync(path), (content) => {
       lastRead = found;
       const latest = digestOf(content);
       if (stopped || latest === current) return;
