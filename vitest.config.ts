@@ -24,7 +24,7 @@ export default defineConfig(({ mode }) => {
   return {
     resolve: { alias },
     test: {
-      include: ['test/**/*.test.ts'],
+      include: [mode === 'wine' ? 'test/wine/*.wine.ts' : 'test/**/*.test.ts'],
       // The folders in test/stacks are apps, whose own tests run under their own tools.
       exclude: [...configDefaults.exclude, 'test/stacks/*/**/*.*', ...(quick ? FULL_ONLY : [])],
       provide: { quick },
