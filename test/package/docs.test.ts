@@ -58,3 +58,9 @@ it('packs every file that a packed page links to', async () => {
 it('names every page in the README', () => {
   expect(PAGES.slice(1).filter((page) => !textOf('README.md').includes(page))).toEqual([]);
 });
+
+it.each(PAGES)('%s has only commands that cmd.exe and PowerShell read as sh does', (page) => {
+  const lines = [...textOf(page).matchAll(/^```sh\n(.*?)^```/gms)].flatMap(([, block]) => block.split('\n'));
+  const portable = lines.filter((line) => /^(\w+=|(npm|npx|node|mkdir|cd|cat|export) )/.test(line));
+  expect(portable.filter((line) => /^(\w+=|cat |export )|['&<#*]|\$[\w({]|\\$/.test(line))).toEqual([]);
+});
