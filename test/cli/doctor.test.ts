@@ -16,6 +16,7 @@ import { encodeNegotiationToken } from '../../src/gss/spnego/codec.js';
 import * as forged from '../support/forge.js';
 import { negotiateHeader, serve } from '../support/http.js';
 import { freePort } from '../support/processes.js';
+import { IS_WINDOWS } from '../support/windows.js';
 import { cli, doctor, fileWith, scratchPath } from './run.js';
 
 const { HOUR, KEYTAB, NOW, OID, forge, keytabOf } = forged;
@@ -28,7 +29,8 @@ describe('doctor on a keytab', () => {
     expect(checks.map(({ status }) => status)).toEqual(['pass', 'pass', 'pass', 'skip']);
   });
 
-  it.each([
+  // Windows has access lists instead: see test/util/windows-files.test.ts.
+  it.skipIf(IS_WINDOWS).each([
     [0o644, 'fail', 1],
     [0o620, 'fail', 1],
     [0o640, 'warn', 0],

@@ -6,6 +6,7 @@ import { decodeKeytab } from '../../src/kerberos/keytab/codec.js';
 import { KEYTAB, SERVICE, SERVICE_KEY, keytabOf } from '../support/forge.js';
 import { describeWith } from '../support/needs.js';
 import { freePort, run } from '../support/processes.js';
+import { CAN_SYMLINK, IS_WINDOWS } from '../support/windows.js';
 import { cli, cliJson, fileWith, scratchPath, spellings } from './run.js';
 
 describe('keytab list', () => {
@@ -171,19 +172,19 @@ describe('keytab create', () => {
   it('writes mode 0600, and replaces a file only with --force', async () => {
     const fresh = scratchPath();
     await create(fresh);
-    expect(statSync(fresh).mode & 0o777).toBe(0o600);
+    if (!IS_WINDOWS) expect(statSync(fresh).mode & 0o777).toBe(0o600);
 
     const path = fileWith('old');
     chmodSync(path, 0o666);
     expect(await create(path)).toMatchObject({ status: 1, error: { code: 'FILE_EXISTS' } });
     expect(readFileSync(path, 'utf8')).toBe('old');
     await create(path, ['--force']);
-    expect(statSync(path).mode & 0o777).toBe(0o600);
+    if (!IS_WINDOWS) expect(statSync(path).mode & 0o777).toBe(0o600);
     expect(firstKey(path)).toBe(firstKey(fresh));
     expect(readdirSync(dirname(path))).toHaveLength(1);
   });
 
-  it('never writes through a symbolic link', async () => {
+  it.runIf(CAN_SYMLINK)('never writes through a symbolic link', async () => {
     const [link, target] = [scratchPath(), scratchPath()];
     symlinkSync(target, link);
     for (const args of [[], ['--force']])

@@ -8,6 +8,7 @@ import { afterAll, afterEach, beforeAll, beforeEach, expect, it, onTestFinished,
 import { TicketFlag } from '../../src/kerberos/constants.js';
 import { HOUR, KEYTAB, forge } from '../support/forge.js';
 import { tempFolder } from '../support/processes.js';
+import { CAN_SYMLINK } from '../support/windows.js';
 
 vi.mock('../../src/kerberos/config/locations.js', async (original) => ({
   ...(await original()),
@@ -153,17 +154,14 @@ it.each(['', 'FILE:'])(
   },
 );
 
-it.skipIf(process.platform === 'win32')(
-  "fails where the system's keytab is a link to a missing file",
-  async () => {
-    symlinkSync(folder.file('missing'), systemKeytab);
-    onTestFinished(() => rmSync(systemKeytab));
-    vi.stubEnv('KRB5_KTNAME', undefined);
-    await expect(kerberos.checkPassword('alice', 'password', SERVICE)).rejects.toMatchObject({
-      code: 'KEYTAB_UNREADABLE',
-    });
-  },
-);
+it.runIf(CAN_SYMLINK)("fails where the system's keytab is a link to a missing file", async () => {
+  symlinkSync(folder.file('missing'), systemKeytab);
+  onTestFinished(() => rmSync(systemKeytab));
+  vi.stubEnv('KRB5_KTNAME', undefined);
+  await expect(kerberos.checkPassword('alice', 'password', SERVICE)).rejects.toMatchObject({
+    code: 'KEYTAB_UNREADABLE',
+  });
+});
 
 it("takes the KDC's word for a password only on a machine with no keytab", async () => {
   vi.stubEnv('KRB5_KTNAME', undefined);

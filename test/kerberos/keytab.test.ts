@@ -26,6 +26,7 @@ import {
 import { describeWith } from '../support/needs.js';
 import { run, tempFolder, until } from '../support/processes.js';
 import { describeVectors, hex, vectorCases } from '../support/vectors.js';
+import { IS_WINDOWS } from '../support/windows.js';
 
 const folder = tempFolder();
 afterAll(folder.remove);
@@ -153,7 +154,7 @@ describe('as operators hold them', () => {
   it.each([
     [folder.path, /is a directory/],
     [folder.file('absent'), /does not exist/],
-    ['/dev/zero', /not a regular file/],
+    ...(IS_WINDOWS ? [] : [['/dev/zero', /not a regular file/]]),
     ['MEMORY:x', /type MEMORY:/],
   ])('says why it cannot read case %#', (keytab, message) => {
     expect(() => createAuthenticator({ keytab })).toThrow(
@@ -163,7 +164,7 @@ describe('as operators hold them', () => {
 
   it('names the user who is denied', () => {
     expect(fileProblem(Object.assign(new Error(), { code: 'EACCES' }))).toMatch(
-      /permission is denied.*user id \d+/,
+      IS_WINDOWS ? `(user ${process.env.USERNAME})` : /permission is denied.*user id \d+/,
     );
   });
 
@@ -207,7 +208,8 @@ describe.concurrent('rotation', () => {
   it.each([
     ['rewritten', (path = saved(KEYTAB)) => [path, () => writeFileSync(path, NEW)]],
     ['renamed over', (path = saved(KEYTAB)) => [path, () => renameSync(saved(NEW), path)]],
-    ['swapped through a symlink', kubernetesMount],
+    // Windows cannot rename over a link to a folder.
+    ...(IS_WINDOWS ? [] : [['swapped through a symlink', kubernetesMount]]),
   ])('takes a keytab that was %s, and drops the old key and its cached tickets', async (_, prepare) => {
     const [keytab, change] = prepare();
     const { verdict } = gate({ keytab });

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { connect, createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
-import { delimiter, isAbsolute, join } from 'node:path';
+import { delimiter, dirname, isAbsolute, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
@@ -17,17 +17,25 @@ export function findProgram(name: string) {
   return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
 }
 
-/** Starts a program. `stop` ends it, and the children in its process group, by id. */
+/** On Windows npm is a batch file, which only a shell can start, so its script is given to Node. */
+function commandLine(program: string, args: readonly string[]): [string, readonly string[]] {
+  if (process.platform !== 'win32') return [findProgram(program) ?? program, args];
+  if (program !== 'npm') return [program, args];
+  return [process.execPath, [join(dirname(process.execPath), 'node_modules/npm/bin/npm-cli.js'), ...args]];
+}
+
+/** Starts a program. `stop` ends it, and the children in its process group, by id. Windows has no such groups. */
 export function start(
   program: string,
   args: readonly string[],
   options: { env?: Environment; cwd?: string; stdio?: SpawnOptions['stdio'] } = {},
 ) {
-  const child = spawn(findProgram(program) ?? program, args, {
+  const hasGroup = process.platform !== 'win32';
+  const child = spawn(...commandLine(program, args), {
     cwd: ROOT,
     ...options,
     env: { ...process.env, ...options.env },
-    detached: true,
+    detached: hasGroup,
   });
   const output = { stdout: '', stderr: '' };
   child.stdout?.setEncoding('utf8').on('data', (text) => (output.stdout += text));
@@ -35,7 +43,8 @@ export function start(
   child.stdin?.on('error', () => {});
   const signal = (name: NodeJS.Signals) => {
     try {
-      process.kill(-child.pid!, name);
+      if (hasGroup) process.kill(-child.pid!, name);
+      else child.kill(name);
     } catch {
       // It has ended already.
     }

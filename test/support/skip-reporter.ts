@@ -18,7 +18,8 @@ export class SkipReporter implements Reporter {
     if (avoidable.length > 0 && process.env.NEGOTIATE_SSO_NO_SKIP) {
       console.log('Skipping is forbidden in this run.');
       process.exitCode = 1;
-    } else if (avoidable.length > 0) console.log('`npm run test:full` installs the missing programs.');
+    } else if (avoidable.length > 0 && process.platform === 'linux')
+      console.log('`npm run test:full` installs the missing programs.');
     console.log(
       `${withState('passed').length} passed, ${withState('failed').length} failed, ${skipped.length} skipped`,
     );

@@ -1,6 +1,23 @@
+import { lstatSync, symlinkSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
+import { tempFolder } from './processes.js';
 
 export const IS_WINDOWS = process.platform === 'win32';
+
+function triesSymlink() {
+  const folder = tempFolder();
+  try {
+    symlinkSync('target', folder.file('link'));
+    return lstatSync(folder.file('link')).isSymbolicLink();
+  } catch {
+    return false;
+  } finally {
+    folder.remove();
+  }
+}
+
+/** Windows lets only administrators and developer mode make symbolic links. */
+export const CAN_SYMLINK = !IS_WINDOWS || triesSymlink();
 
 /** Makes `process.platform` name another system until the test ends. */
 export function pretendPlatform(value: NodeJS.Platform) {

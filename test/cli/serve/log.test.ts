@@ -1,6 +1,7 @@
 import { createTestRealm } from 'negotiate-sso/testing';
 import { expect, it, onTestFinished } from 'vitest';
 import { freePort, listening, start, tsArgs, until } from '../../support/processes.js';
+import { IS_WINDOWS } from '../../support/windows.js';
 
 async function startServe() {
   const realm = await createTestRealm();
@@ -14,23 +15,27 @@ async function startServe() {
   return { port, serve };
 }
 
-it('logs every answer, each on a line of its own, when it is stopped under load', async () => {
-  const { port, serve } = await startServe();
-  let answers = 0;
-  async function askUntilStopped() {
-    const ask = () => fetch(`http://127.0.0.1:${port}/auth`, { method: 'HEAD' }).catch(() => undefined);
-    while (answers < 5000 && (await ask())) if (++answers === 300) serve.signal('SIGTERM');
-  }
-  await Promise.all(Array.from({ length: 16 }, askUntilStopped));
-  expect(await serve.exited).toBe(0);
+// Windows cannot send a signal that a process may handle.
+it.skipIf(IS_WINDOWS)(
+  'logs every answer, each on a line of its own, when it is stopped under load',
+  async () => {
+    const { port, serve } = await startServe();
+    let answers = 0;
+    async function askUntilStopped() {
+      const ask = () => fetch(`http://127.0.0.1:${port}/auth`, { method: 'HEAD' }).catch(() => undefined);
+      while (answers < 5000 && (await ask())) if (++answers === 300) serve.signal('SIGTERM');
+    }
+    await Promise.all(Array.from({ length: 16 }, askUntilStopped));
+    expect(await serve.exited).toBe(0);
 
-  const lines = serve.output.stdout
-    .trimEnd()
-    .split('\n')
-    .map((line) => JSON.parse(line));
-  expect(lines.filter(({ status }) => status === 401).length).toBe(answers);
-  expect(lines.at(-1)).toEqual({ time: expect.stringMatching(/^\d{4}-.*Z$/), message: 'Stopped' });
-});
+    const lines = serve.output.stdout
+      .trimEnd()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    expect(lines.filter(({ status }) => status === 401).length).toBe(answers);
+    expect(lines.at(-1)).toEqual({ time: expect.stringMatching(/^\d{4}-.*Z$/), message: 'Stopped' });
+  },
+);
 
 it('warns when the reader of its log has gone, and goes on answering', async () => {
   const { port, serve } = await startServe();

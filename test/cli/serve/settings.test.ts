@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { createServer } from 'node:net';
 import { describe, expect, it } from 'vitest';
 import { checkSettings } from '../../../src/cli/serve/settings.js';
@@ -132,7 +133,7 @@ describe('bad settings stop it', () => {
     [['--require-group', ''], {}, 2, 'requireGroup must be'],
     [['--config', 'a', '--config', 'b'], {}, 2, 'Give --config once'],
     [['--config', '/nonexistent'], {}, 1, 'settings file cannot be read'],
-    [['--keytab', '/nonexistent'], {}, 1, 'The keytab /nonexistent cannot be read'],
+    [['--keytab', '/nonexistent'], {}, 1, `The keytab ${resolve('/nonexistent')} cannot be read`],
   ])('%j with %j', async (args, env, status, message) => {
     expect(await start(args, env)).toMatchObject({
       status,

@@ -8,6 +8,7 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { acquireInitiatorCredential, initiateContext, type InitiatorCredential } from 'negotiate-sso/gss';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { AES256_SHA1 } from '../../../src/crypto/aes-sha1.js';
@@ -20,6 +21,7 @@ import { HOUR, NOW } from '../../support/forge.js';
 import { tempFolder } from '../../support/processes.js';
 import { describeVectors, hex, vectorCases } from '../../support/vectors.js';
 import { ALICE, ALICE_KEYTAB, mockKdc } from '../client/mock-kdc.js';
+import { CAN_SYMLINK, IS_WINDOWS } from '../../support/windows.js';
 
 const [alice, bob] = [parsePrincipal(ALICE), parsePrincipal('bob@CORP.TEST')];
 const TGT = {
@@ -43,18 +45,18 @@ const call = (credential: InitiatorCredential, target = 'HTTP@app') =>
 const servers = async () => (await readCache(cache)).tickets.map(({ server }) => formatPrincipal(server));
 
 describe('files', () => {
-  it('are private to their owner, and replace a link rather than follow it', async () => {
+  it.runIf(CAN_SYMLINK)('are private to their owner, and replace a link rather than follow it', async () => {
     writeFileSync(folder.file('other'), 'untouched');
     symlinkSync(folder.file('other'), cache);
     await writeCache(`FILE:${cache}`, alice, [TGT]);
-    expect(statSync(cache).mode & 0o777).toBe(0o600);
+    if (!IS_WINDOWS) expect(statSync(cache).mode & 0o777).toBe(0o600);
     expect(readFileSync(folder.file('other'), 'utf8')).toBe('untouched');
     expect(readdirSync(folder.path)).toEqual(['cache', 'other']);
   });
 
   it("follow a collection's primary file, within its folder", async () => {
     await writeCache(`DIR:${cache}`, alice, [TGT]);
-    expect(statSync(cache).mode & 0o777).toBe(0o700);
+    if (!IS_WINDOWS) expect(statSync(cache).mode & 0o777).toBe(0o700);
     await writeCache(`DIR::${cache}/tktbob`, bob, []);
     expect((await readCache(`DIR:${cache}`)).client).toEqual(alice);
     for (const primary of ['tktbob\n', '../../tktbob']) {
@@ -73,8 +75,10 @@ describe('files', () => {
   it('are named by KRB5CCNAME, then krb5.conf, then the default', () => {
     expect(defaultCacheName(() => 'DIR:/x')).toBe(process.env.KRB5CCNAME);
     vi.stubEnv('KRB5CCNAME', '');
-    expect(defaultCacheName(() => 'DIR:/run/%{uid}')).toBe(`DIR:/run/${process.getuid()}`);
-    expect(defaultCacheName(() => undefined)).toBe(`FILE:/tmp/krb5cc_${process.getuid()}`);
+    expect(defaultCacheName(() => 'DIR:/run/%{uid}')).toBe(`DIR:/run/${process.getuid?.() ?? ''}`);
+    expect(defaultCacheName(() => undefined)).toBe(
+      IS_WINDOWS ? `FILE:${tmpdir()}\\krb5cc` : `FILE:/tmp/krb5cc_${process.getuid()}`,
+    );
   });
 
   it('are refused when cut short before the first entry', () => {

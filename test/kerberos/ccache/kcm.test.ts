@@ -8,6 +8,7 @@ import { Krb5Config } from '../../../src/kerberos/config/krb5-config.js';
 import { ByteWriter } from '../../../src/util/bytes.js';
 import { TGS, heldTicket } from '../../fuzz/fixtures.js';
 import { tempFolder } from '../../support/processes.js';
+import { IS_WINDOWS } from '../../support/windows.js';
 import { kcmReplies, reply } from './kcm-replies.js';
 
 const TGT = heldTicket(TGS);
@@ -16,7 +17,7 @@ const framed = (data: Buffer) => new ByteWriter('be').u32(data.length).u32(0).by
 
 async function daemon(answer: (socket: Socket, operation: number) => unknown) {
   const folder = tempFolder();
-  const path = folder.file('kcm');
+  const path = (IS_WINDOWS ? '\\\\.\\pipe\\' : '') + folder.file('kcm');
   const server = createServer((socket) =>
     socket.on('error', () => {}).on('data', (request) => answer(socket, request.readUInt16BE(6))),
   );

@@ -57,7 +57,7 @@ describe('the client keytab', () => {
     const setting = `[libdefaults]\ndefault_client_keytab_name = FILE:${folder.file('%{euid}.keytab')}`;
     const krb5Config = save('krb5.conf', setting);
     expect(await codeOf(() => who({ krb5Config }))).toBe('CCACHE_UNAVAILABLE');
-    save(`${process.geteuid()}.keytab`, ALICE_KEYTAB);
+    save(`${process.geteuid?.() ?? ''}.keytab`, ALICE_KEYTAB);
     expect(await who({ krb5Config })).toBe(ALICE);
   });
 

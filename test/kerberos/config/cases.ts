@@ -1,7 +1,8 @@
 // Configurations that MIT takes. The interop suite checks each expectation against MIT's own library.
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { delimiter, dirname, join, relative } from 'node:path';
 import type { Krb5Config } from '../../../src/kerberos/config/krb5-config.js';
+import { IS_WINDOWS } from '../../support/windows.js';
 
 export interface Case {
   /** By name; `@` stands for their folder, and `%` for the same as a relative path. A lone text is the file `a`. */
@@ -136,17 +137,20 @@ export const CASES: Record<string, Case> = {
   },
 };
 
-/** Writes a case's files into a new folder, and returns its search path. */
+/** Writes a case's files into a new folder, and returns its search path. On Windows an empty file stands in for /dev/null. */
 export function writeCase({ files, searchPath = '@/a' }: Omit<Case, 'expected'>, folder: string) {
   const expand = (text: string) =>
-    text.replaceAll('@/', `${folder}/`).replaceAll('%/', `${relative('.', folder)}/`);
+    (IS_WINDOWS ? text.replaceAll('/dev/null', '@/null') : text)
+      .replaceAll('@/', `${folder}/`)
+      .replaceAll('%/', `${relative('.', folder)}/`);
   for (const [name, content] of Object.entries(typeof files === 'string' ? { a: files } : files)) {
     const path = join(folder, name);
     mkdirSync(dirname(path), { recursive: true });
     if (typeof content === 'string') writeFileSync(path, expand(content));
-    else symlinkSync(content.link, path);
+    else if (!IS_WINDOWS) symlinkSync(content.link, path);
   }
-  return expand(searchPath);
+  if (IS_WINDOWS) writeFileSync(join(folder, 'null'), '');
+  return expand(searchPath.replaceAll(':', delimiter));
 }
 
 export const expectedOf = ({ expected }: Case) => ({

@@ -1,4 +1,5 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
+import { delimiter } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
 import { loadKrb5Config, type Krb5Config } from '../../../src/kerberos/config/krb5-config.js';
 import { tempFolder } from '../../support/processes.js';
@@ -96,7 +97,10 @@ describe('several files', () => {
 
   it('merges the files of KRB5_CONFIG, which need not exist', () => {
     const paths = [folder.file('absent'), save('[libdefaults]\ndefault_realm = FIRST', 'first'), save(CLEAN)];
-    expect(summary(loadKrb5Config(undefined, paths.join(':')))).toEqual({ ...EXPECTED, realm: 'FIRST' });
+    expect(summary(loadKrb5Config(undefined, paths.join(delimiter)))).toEqual({
+      ...EXPECTED,
+      realm: 'FIRST',
+    });
     expect(() => loadKrb5Config(folder.file('absent'))).toThrow(/absent cannot be read/);
   });
 });

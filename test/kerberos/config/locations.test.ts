@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { dirname } from 'node:path';
+import { delimiter, dirname, normalize } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { defaultCacheName, readCache, writeCache } from '../../../src/kerberos/ccache/file.js';
 import { loadKrb5Config } from '../../../src/kerberos/config/krb5-config.js';
@@ -10,6 +10,7 @@ import { loadKeytab } from '../../../src/kerberos/keytab/source.js';
 import { parsePrincipal } from '../../../src/kerberos/principal.js';
 import { tempFolder } from '../../support/processes.js';
 import { ALICE, ALICE_KEYTAB } from '../client/mock-kdc.js';
+import { IS_WINDOWS } from '../../support/windows.js';
 
 let folder: ReturnType<typeof tempFolder>;
 beforeEach(() => {
@@ -36,9 +37,11 @@ describe.each(['"@"', "'@'", '@\n', '@\r\n', '@\r', ' @ ', '"@"\r\n', '"@\n"'])(
 
     it('names a krb5.conf', () => {
       const path = withRealm('krb5.conf', 'A');
-      vi.stubEnv('KRB5_CONFIG', written(`${folder.file('absent')}:${path}`));
+      vi.stubEnv('KRB5_CONFIG', written(`${folder.file('absent')}${delimiter}${path}`));
       expect(loadKrb5Config(undefined).defaultRealm).toBe('A');
-      expect(loadKrb5Config(undefined, `${written('/nonexistent')}:${written(path)}`).defaultRealm).toBe('A');
+      expect(
+        loadKrb5Config(undefined, `${written('/nonexistent')}${delimiter}${written(path)}`).defaultRealm,
+      ).toBe('A');
       expect(loadKrb5Config(written(path)).defaultRealm).toBe('A');
     });
 
@@ -76,7 +79,9 @@ it("finds the keytab by KRB5_KTNAME, then krb5.conf, then the system's place", (
   vi.stubEnv('KRB5_CONFIG', save('krb5.conf', setting));
   expect(loadKeytab(undefined).path).toBe(path);
   save('krb5.conf', '[libdefaults]\nbroken');
-  expect(defaultKeytabName(() => loadKrb5Config(undefined))).toBe('/etc/krb5.keytab');
+  expect(defaultKeytabName(() => loadKrb5Config(undefined))).toBe(
+    IS_WINDOWS ? `${process.env.SystemRoot}\\krb5kt` : '/etc/krb5.keytab',
+  );
   vi.stubEnv('KRB5_KTNAME', '/other');
   expect(defaultKeytabName(() => expect.unreachable())).toBe('/other');
 });
@@ -95,9 +100,9 @@ describe('other systems', () => {
 
   it("reads macOS's preferences before /etc/krb5.conf", () => {
     pretend('darwin');
-    vi.stubEnv('HOME', '/Users/alice');
+    vi.stubEnv('HOME', '/Users/alice').stubEnv('USERPROFILE', '/Users/alice');
     expect(configFiles(undefined)).toEqual([
-      '/Users/alice/Library/Preferences/edu.mit.Kerberos',
+      normalize('/Users/alice/Library/Preferences/edu.mit.Kerberos'),
       '/Library/Preferences/edu.mit.Kerberos',
       '/etc/krb5.conf',
     ]);

@@ -1,9 +1,11 @@
 import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { delimiter } from 'node:path';
 import { afterAll, expect, it } from 'vitest';
 import { loadKrb5Config } from '../../../src/kerberos/config/krb5-config.js';
 import { MAX_CONFIG_BYTES } from '../../../src/kerberos/config/profile-files.js';
 import { describeWith } from '../../support/needs.js';
 import { run, tempFolder, tsArgs } from '../../support/processes.js';
+import { IS_WINDOWS } from '../../support/windows.js';
 import { CASES, expectedOf, summaryOf, writeCase } from './cases.js';
 
 const folder = tempFolder();
@@ -21,20 +23,24 @@ async function loadInChild(searchPaths: string[], ...nodeFlags: string[]) {
 }
 
 it.each(Object.entries(CASES))('reads %s as MIT does', (name, example) => {
-  const searchPath = writeCase(example, folder.file(name));
+  const searchPath = writeCase(example, folder.file(name.replace(/\W/g, '_')));
   expect(summaryOf(loadKrb5Config(undefined, searchPath))).toEqual(expectedOf(example));
 });
 
-it('passes over a forbidden file on the search path, unless it is the only one or is included', async () => {
-  const [forbidden, open] = [save('forbidden', ONE_KDC, 0), save('open', ONE_KDC)];
-  const includer = save('includer', `include ${forbidden}`);
-  const denied = expect.stringMatching(/forbidden cannot be read: permission is denied/);
-  expect(await loadInChild([`${forbidden}:${open}`, forbidden, `${includer}:${open}`])).toEqual([
-    '1',
-    denied,
-    denied,
-  ]);
-});
+// A mode forbids nothing on Windows.
+it.skipIf(IS_WINDOWS)(
+  'passes over a forbidden file on the search path, unless it is the only one or is included',
+  async () => {
+    const [forbidden, open] = [save('forbidden', ONE_KDC, 0), save('open', ONE_KDC)];
+    const includer = save('includer', `include ${forbidden}`);
+    const denied = expect.stringMatching(/forbidden cannot be read: permission is denied/);
+    expect(await loadInChild([`${forbidden}:${open}`, forbidden, `${includer}:${open}`])).toEqual([
+      '1',
+      denied,
+      denied,
+    ]);
+  },
+);
 
 it('takes a directory as the krb5Config option, but not an empty one', () => {
   mkdirSync(folder.file('mount'));
@@ -45,9 +51,9 @@ it('takes a directory as the krb5Config option, but not an empty one', () => {
 
 it('counts included files, and all on the search path, towards the size limit', () => {
   const half = save('half', `#${'-'.repeat(MAX_CONFIG_BYTES / 2 - 1)}`);
-  expect(loadKrb5Config(undefined, `${half}:${half}`).realms).toEqual([]);
+  expect(loadKrb5Config(undefined, [half, half].join(delimiter)).realms).toEqual([]);
   for (const searchPath of [
-    `${half}:${half}:${save('byte', '#')}`,
+    [half, half, save('byte', '#')].join(delimiter),
     save('twice', `include ${half}\ninclude ${half}`),
     save('large', '#'.repeat(MAX_CONFIG_BYTES + 1)),
   ])
