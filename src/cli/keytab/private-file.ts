@@ -26,7 +26,7 @@ export async function checkDestination(path: string, replace: boolean): Promise<
   if (!replace) throw exists(path);
 }
 
-/** On Windows the file may not have become private. Report what `describeWritten` says of it. */
+/** On Windows the file may not have become private. Report `describeWritten` or `privacyWarning`. */
 export async function writePrivateFile(path: string, content: Buffer, replace: boolean): Promise<void> {
   try {
     await (replace ? replacePrivateFile : createPrivateFile)(path, content);

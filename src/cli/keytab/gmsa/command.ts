@@ -10,6 +10,7 @@ import { passwordSecret } from '../../../kerberos/client/secret.js';
 import { PrincipalType } from '../../../kerberos/constants.js';
 import type { KeytabEntry } from '../../../kerberos/keytab/codec.js';
 import { distinctPrincipals, quotePrincipal, type Principal } from '../../../kerberos/principal.js';
+import { privacyWarning } from '../../../util/private-files.js';
 import type { DirectoryFlags } from '../../directory-access.js';
 import { CommandError, asRefusal, attempt } from '../../failure.js';
 import { freshTicket } from '../../kdc-access.js';
@@ -160,7 +161,8 @@ async function refresh(job: Job, system: System): Promise<{ report: Report; fres
     );
     const changed = await replaceKeys(path, held, written);
 
-    const warnings = await doubts(reader, account, spns, written);
+    const exposure = changed ? await privacyWarning(path) : undefined;
+    const warnings = [...(exposure ? [exposure] : []), ...(await doubts(reader, account, spns, written))];
     const entries = listEntries(written);
     const nextChange = isoTime(changesAt);
     const lines: Line[] = [
