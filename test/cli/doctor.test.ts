@@ -16,17 +16,18 @@ import { encodeNegotiationToken } from '../../src/gss/spnego/codec.js';
 import * as forged from '../support/forge.js';
 import { negotiateHeader, serve } from '../support/http.js';
 import { freePort } from '../support/processes.js';
-import { IS_WINDOWS } from '../support/windows.js';
+import { IS_WINDOWS, IS_WINE } from '../support/windows.js';
 import { cli, doctor, fileWith, scratchPath } from './run.js';
 
 const { HOUR, KEYTAB, NOW, OID, forge, keytabOf } = forged;
+const PRIVACY = IS_WINE ? 'warn' : 'pass';
 const otherKey = Key.random(AES256_SHA1);
 
 describe('doctor on a keytab', () => {
   it('passes a private one with AES keys', async () => {
     const { status, checks } = await doctor([fileWith(KEYTAB)]);
     expect(status).toBe(0);
-    expect(checks.map(({ status }) => status)).toEqual(['pass', 'pass', 'pass', 'skip']);
+    expect(checks.map(({ status }) => status)).toEqual(['pass', PRIVACY, 'pass', 'skip']);
   });
 
   // Windows has access lists instead: see test/util/windows-files.test.ts.
@@ -191,7 +192,7 @@ describe('doctor on a URL', () => {
     const cache = () => readFileSync(kdc.env.KRB5CCNAME.slice('FILE:'.length));
     const before = cache();
     const result = await check(`${(await protectedServer()).url}/moved`);
-    expect(result.checks.map(({ status }) => status)).toEqual(Array(9).fill('pass'));
+    expect(result.checks.map(({ status }) => status)).toEqual(Array(9).fill('pass').with(1, PRIVACY));
     expect(result['url-sign-in'].message).toContain('alice@CORP.TEST signed in');
     expect(cache()).toEqual(before);
   });

@@ -1,5 +1,5 @@
 // The parts of `keytab gmsa` that Samba cannot show: what MS-ADTS says of Windows, bad input, and long spans of time.
-import { readFileSync, symlinkSync } from 'node:fs';
+import { readFileSync, linkSync, symlinkSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { OperationsError } from 'ldapts';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -13,6 +13,7 @@ import { unavailable } from '../../src/directory/outage.js';
 import { parsePrincipal } from '../../src/kerberos/principal.js';
 import { ALICE, ALICE_KEY, mockKdc } from '../kerberos/client/mock-kdc.js';
 import { HOUR, NOW, keytabOf } from '../support/forge.js';
+import { CAN_SYMLINK } from '../support/windows.js';
 import { cliJson, fileWith, scratchPath } from './run.js';
 
 const MINUTE = 60_000;
@@ -248,7 +249,7 @@ describe('the command', () => {
 
   it("never writes over the reader's keytab", async () => {
     const [path, link] = [fileWith(keytabOf({})), scratchPath()];
-    symlinkSync(path, link);
+    (CAN_SYMLINK ? symlinkSync : linkSync)(path, link);
     const { error } = await cliJson([
       'keytab',
       'gmsa',

@@ -6,7 +6,7 @@ import { decodeKeytab } from '../../src/kerberos/keytab/codec.js';
 import { KEYTAB, SERVICE, SERVICE_KEY, keytabOf } from '../support/forge.js';
 import { describeWith } from '../support/needs.js';
 import { freePort, run } from '../support/processes.js';
-import { CAN_SYMLINK, IS_WINDOWS } from '../support/windows.js';
+import { CAN_SYMLINK, IS_WINDOWS, IS_WINE } from '../support/windows.js';
 import { cli, cliJson, fileWith, scratchPath, spellings } from './run.js';
 
 describe('keytab list', () => {
@@ -71,7 +71,7 @@ describe('keytab create', () => {
   ])('with %j salts with %s, and says that nothing was checked', async (args, salt, saltSource) => {
     const result = await create(scratchPath(), args);
     expect(result).toMatchObject({ status: 0, salt, saltSource, verified: false });
-    expect(result.warnings[0]).toContain('not checked');
+    expect(result.warnings[IS_WINE ? 1 : 0]).toContain('not checked');
   });
 
   it('writes each name with the version and types that were asked for', async () => {
@@ -161,7 +161,7 @@ describe('keytab create', () => {
 
   it('has no doubt about a password with a space or a quotation mark inside', async () => {
     const { warnings } = await create(scratchPath(), ['--kvno', '2'], 'it\'s a "pass" word\r\n');
-    expect(warnings).toEqual([expect.stringContaining('not checked')]);
+    expect(warnings.slice(IS_WINE ? 1 : 0)).toEqual([expect.stringContaining('not checked')]);
   });
 
   it('does not guess the salt when the KDC is down', async () => {

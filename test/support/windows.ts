@@ -4,6 +4,9 @@ import { tempFolder } from './processes.js';
 
 export const IS_WINDOWS = process.platform === 'win32';
 
+/** Wine's icacls does nothing, so there no file is known to be private. */
+export const IS_WINE = IS_WINDOWS && process.env.WINECONFIGDIR !== undefined;
+
 function triesSymlink() {
   const folder = tempFolder();
   try {

@@ -39,7 +39,7 @@ it.skipIf(IS_WINDOWS)(
   },
 );
 
-it('takes a signal that comes twice at once, as under npx, for one', async () => {
+it.skipIf(IS_WINDOWS)('takes a signal that comes twice at once, as under npx, for one', async () => {
   const { port, serve } = await startServe();
   // A request that is under way keeps it running.
   const client = connect(port, '127.0.0.1');
