@@ -6,6 +6,7 @@ import { decodeKeytab } from '../../src/kerberos/keytab/codec.js';
 import { KEYTAB, SERVICE, SERVICE_KEY, keytabOf } from '../support/forge.js';
 import { describeWith } from '../support/needs.js';
 import { freePort, run } from '../support/processes.js';
+import { CAN_SYMLINK, IS_WINDOWS, IS_WINE } from '../support/windows.js';
 import { cli, cliJson, fileWith, scratchPath, spellings } from './run.js';
 
 describe('keytab list', () => {
@@ -70,7 +71,7 @@ describe('keytab create', () => {
   ])('with %j salts with %s, and says that nothing was checked', async (args, salt, saltSource) => {
     const result = await create(scratchPath(), args);
     expect(result).toMatchObject({ status: 0, salt, saltSource, verified: false });
-    expect(result.warnings[0]).toContain('not checked');
+    expect(result.warnings[IS_WINE ? 1 : 0]).toContain('not checked');
   });
 
   it('writes each name with the version and types that were asked for', async () => {
@@ -160,7 +161,7 @@ describe('keytab create', () => {
 
   it('has no doubt about a password with a space or a quotation mark inside', async () => {
     const { warnings } = await create(scratchPath(), ['--kvno', '2'], 'it\'s a "pass" word\r\n');
-    expect(warnings).toEqual([expect.stringContaining('not checked')]);
+    expect(warnings.slice(IS_WINE ? 1 : 0)).toEqual([expect.stringContaining('not checked')]);
   });
 
   it('does not guess the salt when the KDC is down', async () => {
@@ -171,19 +172,19 @@ describe('keytab create', () => {
   it('writes mode 0600, and replaces a file only with --force', async () => {
     const fresh = scratchPath();
     await create(fresh);
-    expect(statSync(fresh).mode & 0o777).toBe(0o600);
+    if (!IS_WINDOWS) expect(statSync(fresh).mode & 0o777).toBe(0o600);
 
     const path = fileWith('old');
     chmodSync(path, 0o666);
     expect(await create(path)).toMatchObject({ status: 1, error: { code: 'FILE_EXISTS' } });
     expect(readFileSync(path, 'utf8')).toBe('old');
     await create(path, ['--force']);
-    expect(statSync(path).mode & 0o777).toBe(0o600);
+    if (!IS_WINDOWS) expect(statSync(path).mode & 0o777).toBe(0o600);
     expect(firstKey(path)).toBe(firstKey(fresh));
     expect(readdirSync(dirname(path))).toHaveLength(1);
   });
 
-  it('never writes through a symbolic link', async () => {
+  it.runIf(CAN_SYMLINK)('never writes through a symbolic link', async () => {
     const [link, target] = [scratchPath(), scratchPath()];
     symlinkSync(target, link);
     for (const args of [[], ['--force']])
