@@ -34,10 +34,11 @@ function membersOnly(group: string | undefined, variable: string, show: Show): R
 }
 
 export function createIntranet(settings: Settings): Express {
-  const { keytab, kdc, backend, delegationPrincipal } = settings;
+  const { keytab, kdc, krb5Config, backend, delegationPrincipal } = settings;
   const auth = createAuthenticator({
     keytab,
     kdc,
+    krb5Config,
     requirePac: settings.requirePac ?? false,
     // CORS_ORIGIN may only read, so it is not among the trusted origins.
     csrf: true,

@@ -14,17 +14,25 @@ export interface LoginForm {
   /** The form is the body of a 401. */
   readonly challenged: boolean;
   readonly takesPasswords: boolean;
+  /** The password was right, and has expired. */
+  readonly asksNewPassword?: boolean;
   readonly demoAccounts: readonly DemoAccount[];
 }
 
-function passwordForm({ next, user }: LoginForm): Html {
+const NEW_PASSWORD_FIELDS = html`<label for="new">New password</label>
+  <input id="new" name="newPassword" type="password" autocomplete="new-password" required />
+  <label for="again">New password again</label>
+  <input id="again" name="confirmPassword" type="password" autocomplete="new-password" required />`;
+
+function passwordForm({ next, user, asksNewPassword }: LoginForm): Html {
   return html`<form method="post" action="/login">
     <input type="hidden" name="next" value="${next}" />
     <label for="user">User name</label>
     <input id="user" name="user" value="${user}" autocomplete="username" autocapitalize="none" required />
-    <label for="password">Password</label>
+    <label for="password">${asksNewPassword ? 'Current password' : 'Password'}</label>
     <input id="password" name="password" type="password" autocomplete="current-password" required />
-    <button>Sign in</button>
+    ${asksNewPassword && NEW_PASSWORD_FIELDS}
+    <button>${asksNewPassword ? 'Change the password' : 'Sign in'}</button>
   </form>`;
 }
 
@@ -46,10 +54,11 @@ function demoList(accounts: readonly DemoAccount[]): Html {
 
 export function loginPage(form: LoginForm): string {
   const { next, host, error, signedOut, challenged, takesPasswords, demoAccounts } = form;
+  const heading = signedOut ? 'You are signed out' : 'Sign in';
   return layout({
     title: 'Sign in',
     content: html`<div class="narrow">
-      <h1>${signedOut ? 'You are signed out' : 'Sign in'}</h1>
+      <h1>${form.asksNewPassword ? 'Change your password' : heading}</h1>
       <p>
         ${challenged ? 'Your browser sent no usable Kerberos ticket.' : 'Sign in with your work account.'}
         ${challenged && html`<a href="#${TICKET_FRAGMENT}">See how to let it send one.</a>`}

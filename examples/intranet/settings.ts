@@ -17,6 +17,7 @@ export interface Settings {
   readonly keytab?: string | Buffer;
   /** Default: from krb5.conf, then DNS. */
   readonly kdc?: string;
+  readonly krb5Config?: string;
   /** Each is a name or a SID. */
   readonly adminGroup?: string;
   readonly managerGroup?: string;

@@ -6,7 +6,7 @@ import type { Settings } from './settings.js';
 export function signInOptions({ demoAccounts = [] }: Settings): AuthenticatorOptions {
   return {
     session: { signedOutName: 'signed-out' },
-    loginForm: { page: (form) => loginPage({ ...form, demoAccounts }) },
+    loginForm: { changePassword: true, page: (form) => loginPage({ ...form, demoAccounts }) },
     passwordLimit: true,
     // Windows outside the domain answers with NTLM, and would show a password box at every further challenge.
     challenge: (_request, failure) => failure?.code !== 'NTLM_NOT_SUPPORTED',

@@ -80,6 +80,16 @@ describeWith(['chromium'], 'Chromium and the embedded realm', () => {
       expect(await browser.textAt(intranet.url)).toContain('You are signed out');
     });
 
+    it('changes an expired password, and goes on to the page that it asked for', async () => {
+      await browser.page.goto(`${intranet.url}/approvals`);
+      await logIn(browser, 'carol', 'password');
+      expect(await browser.text()).toContain('Your password has expired');
+      await browser.page.getByLabel('Current password').fill('password');
+      for (const field of await browser.page.getByLabel('New password').all()) await field.fill('Another-1');
+      expect(await browser.follow('Change the password')).toBe(200);
+      expect(await browser.text()).toContain('Waiting for you');
+    });
+
     it('is told how to send a ticket, and sees that asking for one failed', async () => {
       await browser.page.goto(intranet.url);
       expect(await browser.text()).toMatch(/-- --open.*--auth-server-allowlist=localhost.*trusted-uris/s);

@@ -56,6 +56,7 @@ export async function startDemo(): Promise<Demo> {
     allowedToDelegateTo: { [INTRANET]: [BACKEND] },
     ticketLifetimeSeconds: WEEK_SECONDS,
   });
+  realm.expirePassword('carol');
   const listening = await realm.listen();
   await realm.credential('alice').store(listening.env.KRB5CCNAME);
   const backend = await serve(backendApi(realm.keytabFor(BACKEND)), 0);
@@ -66,7 +67,7 @@ export async function startDemo(): Promise<Demo> {
     settings: {
       keytab: realm.keytabFor(INTRANET),
       requirePac: true,
-      kdc: listening.kdc,
+      krb5Config: listening.krb5Config,
       directory: realm.directory,
       adminGroup: ADMINS,
       managerGroup: MANAGERS,
