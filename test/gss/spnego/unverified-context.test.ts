@@ -4,7 +4,8 @@ import { expect, it } from 'vitest';
 import { ROOT } from '../../support/processes.js';
 
 it('becomes an identity only through the MIC check, or the code does not compile', () => {
-  const file = join(ROOT, 'src/server/sample.ts');
+  // TypeScript writes every path with forward slashes.
+  const file = join(ROOT, 'src/server/sample.ts').replaceAll('\\', '/');
   const lines = [
     "import type { UnverifiedContext } from '../gss/spnego/unverified-context.js';",
     "import { identityOf } from './user/identity.js';",
