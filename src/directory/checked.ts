@@ -1,7 +1,7 @@
 // A Directory may be the application's own. Its answers are checked and copied, and a wrong one counts as an outage.
 import { canonicalSid } from '../pac/sid.js';
 import type { DirectoryAccount, GroupMatch, NameMatch, PrincipalAccount } from './directory.js';
-import { unavailable } from './outage.js';
+import { PartialOutage, unavailable } from './outage.js';
 
 const STATUSES = ['enabled', 'disabled', 'expired', 'deleted', 'unreadable', 'outside'] as const;
 const PRINCIPAL_STATUSES = ['enabled', 'disabled', 'expired', 'ambiguous', 'missing'] as const;
@@ -12,7 +12,9 @@ const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null;
 
 function wrong(method: string, expected: string): never {
-  throw unavailable(`its ${method} method must return ${expected}`);
+  const error = unavailable(`its ${method} method must return ${expected}`);
+  // There a pause would take every other user's groups away.
+  throw method === 'findPrincipal' ? new PartialOutage(error.code, error.message) : error;
 }
 
 function checkedDetails<Status>(

@@ -14,6 +14,14 @@ export const looksLikeSid = (text: unknown): boolean => typeof text === 'string'
 export const sameIgnoringCase = (a: string, b: string): boolean =>
   a.toLowerCase() === b.toLowerCase() && a.toUpperCase() === b.toUpperCase();
 
+const lowerAscii = (text: string): string => text.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+
+/**
+ * For groups that grant access by name. Servers differ on the case of letters beyond ASCII, so a twin of a group could
+ * go unseen there.
+ */
+export const sameGroupName = (a: string, b: string): boolean => lowerAscii(a) === lowerAscii(b);
+
 /** Reads `account` and `DOMAIN\account`, and `account@domain` for a user. A group's name may hold an `@`. */
 export function parseName(text: string, kind: DirectoryName['kind']): DirectoryName | undefined {
   if (text !== text.trim() || text.length > MAX_NAME_LENGTH || /[\p{Cc}\p{Cs}]/u.test(text)) return undefined;

@@ -114,9 +114,13 @@ export class Handshake {
 
   async #request(code: number, yes: string, what: string): Promise<void> {
     this.#wire.write(Buffer.concat([int32(8), int32(code)]));
-    // An error's text is not shown: anyone on the path could have written it.
-    if ((await this.#wire.read(1)).toString('latin1') !== yes)
-      throw new NegotiateError('PEER_REJECTED', `PostgreSQL at ${this.#host} does not offer ${what}.`);
+    const answer = (await this.#wire.read(1)).toString('latin1');
+    if (answer !== yes) {
+      // An error's text is not shown: anyone on the path could have written it.
+      const problem =
+        answer === 'E' ? `failed when it was asked for ${what}. Its log says why` : `does not offer ${what}`;
+      throw new NegotiateError('PEER_REJECTED', `PostgreSQL at ${this.#host} ${problem}.`);
+    }
     this.#wire.checkNothingUnread();
   }
 

@@ -7,6 +7,8 @@ type Done = (error?: Error | null) => void;
 
 const PROTOCOL_MAJOR = 3;
 const CANCEL_REQUEST = 80_877_102;
+/** How long the server has to close its side, after pg has said goodbye. */
+const CLOSE_WAIT_MS = 1000;
 const ENDED = 'The client was ended during the sign-in.';
 
 /** What pg takes for a socket. It sees a server that asks for no authentication, and only once that server is proved. */
@@ -48,6 +50,17 @@ export class KerberosStream extends Duplex {
     return this;
   }
 
+  /** pg's parser throws at a message that it does not know, where nobody could catch it. */
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    if (event !== 'data') return super.emit(event, ...args);
+    try {
+      return super.emit(event, ...args);
+    } catch (thrown) {
+      this.destroy(asError(thrown));
+      return true;
+    }
+  }
+
   override _read(): void {
     this.#wire.socket.resume();
   }
@@ -71,8 +84,10 @@ export class KerberosStream extends Duplex {
   }
 
   override _final(done: Done): void {
-    if (this.#state === 'open') this.#wire.socket.end();
-    else this.destroy();
+    if (this.#state === 'open') {
+      this.#wire.socket.end();
+      setTimeout(() => this.destroy(), CLOSE_WAIT_MS).unref();
+    } else this.destroy();
     done();
   }
 
@@ -94,7 +109,7 @@ export class KerberosStream extends Duplex {
   async #open(startup: Buffer): Promise<void> {
     if (startup.readUInt16BE(4) !== PROTOCOL_MAJOR) {
       throw new TypeError(
-        'pg tried to start TLS itself. Give ssl and connectionString to withKerberos, and add neither to its result.',
+        'pg tried to start TLS itself. Give ssl and connectionString to withKerberos, and not to its result or to pg.defaults.',
       );
     }
     const greeting = await (await this.#connect()).signIn(startup);

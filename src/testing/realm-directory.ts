@@ -7,7 +7,7 @@ import type {
   PrincipalAccount,
   PrincipalDirectory,
 } from '../directory/directory.js';
-import { sameIgnoringCase, similarNames } from '../directory/names.js';
+import { sameGroupName, sameIgnoringCase, similarNames } from '../directory/names.js';
 import { formatPrincipal } from '../kerberos/principal.js';
 import type { Directory as Accounts } from './directory.js';
 
@@ -59,7 +59,7 @@ export function realmPrincipalDirectory(
     findPrincipal: (name) => Promise.resolve(findPrincipal(name)),
     findGroup(name) {
       const names = [...groups.names.values()];
-      const count = names.filter((one) => sameIgnoringCase(one, name)).length;
+      const count = names.filter((one) => sameGroupName(one, name)).length;
       return Promise.resolve({ count, similar: similarNames(name, names) });
     },
   };

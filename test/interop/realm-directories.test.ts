@@ -1,5 +1,6 @@
 // The directory option with a schema, on real OpenLDAP and 389-ds with MIT's KDC. ldapsearch is the oracle.
 import { Resolver } from 'node:dns/promises';
+import { appendFileSync } from 'node:fs';
 import express from 'express';
 import { createAuthenticator } from 'negotiate-sso';
 import { negotiate, requireGroup } from 'negotiate-sso/express';
@@ -26,7 +27,7 @@ import {
   startOpenLdap,
   type LdapServer,
 } from '../support/ldap-servers.js';
-import { MIT, startMitKdc, type MitKdc } from '../support/mit-kdc.js';
+import { MIT, PASSWORD, startMitKdc, type MitKdc } from '../support/mit-kdc.js';
 import { aRecord, mockDns, srvRecord } from '../support/mock-dns.js';
 import { describeWith } from '../support/needs.js';
 import { run, start, tsArgs, freePort, listening, until } from '../support/processes.js';
@@ -237,7 +238,7 @@ describeWith([...MIT, ...LDAP_SERVERS, 'curl'], 'FreeIPA and OpenLDAP', () => {
     it('takes a name in a rule as text', async () => {
       const { auth, signIn } = app(schema);
       const { identity } = await signIn('alice');
-      expect(await auth.isInGroup(identity, 'équipe (A*)')).toBe(true);
+      expect(await auth.isInGroup(identity, 'ÉQUIPE (A*)')).toBe(true);
       expect(
         await auth.isInGroup(identity, '*', 'sta*', 'Equipe (a*)', 'ſtaff', 'x)(cn=staff', 'OTHER\\staff'),
       ).toBe(false);
@@ -304,11 +305,12 @@ describeWith([...MIT, ...LDAP_SERVERS, 'curl'], 'FreeIPA and OpenLDAP', () => {
     });
 
     it('fails closed with a wrong base', async () => {
-      const { auth, signIn } = app(schema, { base: 'dc=wrong,dc=test' });
+      const { auth, signIn, told } = app(schema, { base: 'dc=wrong,dc=test' });
       await expect(auth.isInGroup((await signIn('alice')).identity, 'staff')).rejects.toMatchObject({
         httpStatus: 503,
       });
       expect((await auth.health()).checks.directory.ok).toBe(false);
+      expect(told.join()).toMatch(/sees no entry .*dc=wrong,dc=test/);
     });
 
     it('uses a server from DNS only if something else vouches for it', async () => {
@@ -452,6 +454,70 @@ describeWith([...MIT, ...LDAP_SERVERS, 'curl'], 'FreeIPA and OpenLDAP', () => {
     );
     expect(other.told.join()).toContain("raise the server's limits");
   });
+
+  it("OpenLDAP: takes no entry from a trusted realm's server for a namesake in its own", async () => {
+    const other = await startMitKdc('OTHER.TEST');
+    onTestFinished(other.stop);
+    for (const one of [other, kdc]) await one.admin('addprinc', '-pw', 'trust', 'krbtgt/MIT.TEST@OTHER.TEST');
+    // Its KDC refers ldap/ldap.mit.test to MIT.TEST.
+    appendFileSync(other.krb5Config, '\n[domain_realm]\nldap.mit.test = MIT.TEST\n');
+    await other.daemons[0].stop();
+    await other.daemons[0].resume();
+    await kdc.addService('ldap/ldap.mit.test');
+    await other.admin('addprinc', '-randkey', 'ldap/ldap.mit.test/other.test');
+    const { dnsServers } = await mockDns({
+      '_ldap._tcp.other.test': [srvRecord(0, servers.openldap, 'ldap.mit.test')],
+      'ldap.mit.test': [aRecord('127.0.0.1')],
+    });
+    const { auth, told } = app(
+      'openldap',
+      { servers: undefined },
+      {
+        keytab: await other.addService('HTTP/localhost'),
+        kdc: { 'OTHER.TEST': other.address, 'MIT.TEST': kdc.address },
+        dnsServers,
+      },
+    );
+    await expect(auth.isInGroup(await auth.verifyPassword('alice', PASSWORD), 'staff')).rejects.toMatchObject(
+      {
+        httpStatus: 503,
+      },
+    );
+    expect(told.join()).toContain('it belongs to MIT.TEST');
+  });
+
+  it("OpenLDAP: goes on for others when one user's group is past the limit on replies", async () => {
+    const huge = entry(open.group('huge'), {
+      objectClass: 'groupOfNames',
+      cn: ['huge', 'x'.repeat(4_300_000)],
+      member: open.user('carol'),
+    });
+    const server = await startOpenLdap(kdc, ldapKeytab, [OPEN_DATA, huge].join(''));
+    onTestFinished(server.stop);
+    const { groupsOf, told } = app('openldap', { servers: server.address });
+    expect([await groupsOf('carol'), await groupsOf('bob')]).toEqual([[], ['admins']]);
+    expect(told.join()).toContain('all of the groups of carol');
+  });
+
+  it.each(['member,uniqueMember,memberUid by * none', 'cn by * search'])(
+    'OpenLDAP: doctor warns where the access to %s',
+    async (rule) => {
+      const server = await startOpenLdap(kdc, ldapKeytab, OPEN_DATA, { access: `access to attrs=${rule}` });
+      onTestFinished(server.stop);
+      const flags = [
+        '--keytab',
+        keytab,
+        '--schema',
+        'openldap',
+        '--server',
+        server.address,
+        '--timeout',
+        '30',
+      ];
+      const options = { env: { KRB5_CONFIG: kdc.krb5Config }, resolver: new Resolver() };
+      expect((await doctor(flags, options))['directory-state'].status).toBe('warn');
+    },
+  );
 
   it('OpenLDAP: binds with GSSAPI where there is no GSS-SPNEGO, and only with encryption', async () => {
     const settings = 'sasl-secprops maxbufsize=4096';

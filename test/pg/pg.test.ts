@@ -130,7 +130,11 @@ describe('encryption', () => {
     [message('E', 'Mcall this number\0\0'), { ssl: true }],
   ])('never falls back, and shows no text of an unproved server (%#)', async (answer, more) => {
     const { client, peers } = await setUp(answering(answer), {}, more);
-    await expect(client.connect()).rejects.toThrow(/^PostgreSQL at localhost does not offer [\w ]+\.$/);
+    await expect(client.connect()).rejects.toThrow(
+      answer === 'N'
+        ? /^PostgreSQL at localhost does not offer [\w ]+\.$/
+        : /^PostgreSQL at localhost failed when it was asked for [\w ]+\. Its log says why\.$/,
+    );
     expect(peers.map(({ received }) => join(...received).length)).toEqual([8]);
   });
 
@@ -233,6 +237,26 @@ describe('a broken server', () => {
     const connecting = expect(client.connect()).rejects.toThrow('ended during the sign-in');
     if (!atOnce) await until(() => peers.length > 0);
     await Promise.all([client.end(), connecting]);
+  });
+
+  it('does not keep end() waiting for a server that never closes', async () => {
+    const { client } = await setUp(async (peer) => {
+      peer.socket.allowHalfOpen = true;
+      await peer.encrypt();
+      peer.send(peer.seal(READY));
+    });
+    await client.connect();
+    await expect(client.end()).resolves.toBeUndefined();
+  });
+
+  it("gives an error event for a later message at which pg's parser throws", async () => {
+    const { client, peers } = await setUp(async (peer) => {
+      await peer.encrypt();
+      peer.send(peer.seal(READY));
+    });
+    await client.connect();
+    peers[0].send(peers[0].seal(request(7)));
+    expect((await once(client, 'error'))[0].message).toContain('type 7');
   });
 
   it('rejects a refused connection, and only warns of a cancellation that cannot be sent', async () => {

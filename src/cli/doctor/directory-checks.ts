@@ -12,6 +12,8 @@ import { fail, failWith, pass, skip, warn, type Check } from './check.js';
 /** Every domain has a Guest account. Reading it takes no special right, unlike reading an administrator's. */
 const GUEST_RID = 501;
 const FIX = 'Check that port 389 of a directory server is open from here, or name one with --server.';
+const REFUSED_FIX =
+  "The server answered. Check --schema and --base, and that it lets the service's principal read.";
 
 async function checkState(directory: LdapDirectory, domainSid: string): Promise<Check> {
   const { status } = await directory.findAccount(`${domainSid}-${GUEST_RID}`);
@@ -32,8 +34,15 @@ async function checkEntries(directory: LdapPrincipalDirectory, reader: string): 
   const state = !seesUsers
     ? fail('directory-state', `It sees no user under ${base}.`, fix)
     : seesGroups
-      ? pass('directory-state', 'It can read users and groups.')
-      : warn('directory-state', `It sees no group under ${base}, so requireGroup admits nobody.`, fix);
+      ? pass(
+          'directory-state',
+          'It can read users and groups. Whether it can see that an account is locked was not checked.',
+        )
+      : warn(
+          'directory-state',
+          `It sees no group with a member under ${base}, so requireGroup refuses them.`,
+          fix,
+        );
   return [pass('directory-bind', `${reader} can read ${base} at ${server}, encrypted.`), state];
 }
 
@@ -57,5 +66,6 @@ export async function checkDirectory(
     });
   };
   const checks = await signingIn.then(examine).catch(asRefusal);
-  return checks instanceof NegotiateError ? [failWith('directory-bind', checks, FIX)] : checks;
+  if (!(checks instanceof NegotiateError)) return checks;
+  return [failWith('directory-bind', checks, checks.message.includes('LDAP error') ? REFUSED_FIX : FIX)];
 }

@@ -5,6 +5,7 @@ import { isError, parseAs } from '../../errors/negotiate-error.js';
 import { ioTimeout } from '../../util/io-timeout.js';
 import { FrameReader } from '../../sasl/frame-reader.js';
 import { SealedStream } from '../../sasl/sealed-stream.js';
+import { clip } from '../../util/text.js';
 import type { BoundSocket } from './connect.js';
 import { checkSearchReply, measureMessage } from './messages.js';
 import {
@@ -23,6 +24,7 @@ const IDLE_MS = 60_000;
 const MAX_SILENCES = 20;
 /** sizeLimitExceeded and adminLimitExceeded (RFC 4511 §4.1.9). */
 const LIMITS_EXCEEDED = [4, 11];
+const NO_SUCH_OBJECT = 32;
 
 export class Connection {
   readonly #library: Library;
@@ -70,7 +72,9 @@ export class Connection {
       if (!(error instanceof this.#library.ResultCodeError))
         throw isError(this.#stream.errored) ? this.#stream.errored : error;
       if (search.sample !== undefined) return [];
-      const problem = `a search failed with LDAP error ${error.code}: ${error.message}`;
+      const detail =
+        error.code === NO_SUCH_OBJECT ? `the service sees no entry ${clip(search.base)}` : error.message;
+      const problem = `a search failed with LDAP error ${error.code}: ${detail}`;
       if (search.isPaged || !LIMITS_EXCEEDED.includes(error.code)) throw new Error(problem, { cause: error });
       throw new TooManyEntries('DIRECTORY_UNAVAILABLE', `The directory is unavailable: ${problem}.`);
     } finally {

@@ -18,6 +18,7 @@ export const FREEIPA: Schema = {
   nameAttribute: 'krbPrincipalName',
   nameOf: ({ principal }) => principal,
   attributes: ['memberOf'],
+  memberships: { inUsers: ['memberOf'], inGroups: [] },
   // The server keeps `memberOf` complete, with nested groups.
   groupsOf: (entry) =>
     textsOf(entry, 'memberOf').flatMap((dn) => {

@@ -1,6 +1,6 @@
 // The searches for groups that are known by their `cn`. A search gives all its entries, or fails.
 import { getOrCreate } from '../../util/maps.js';
-import { sameIgnoringCase, similarNames } from '../names.js';
+import { sameGroupName, sameIgnoringCase, similarNames } from '../names.js';
 import { PartialOutage } from '../outage.js';
 import type { Searcher } from './forest.js';
 import type { Group, GroupSearcher } from './schema.js';
@@ -89,7 +89,7 @@ export async function unambiguousNames(groups: readonly Group[], search: GroupSe
 export async function groupsNamed(name: string, search: GroupSearcher): Promise<Group[]> {
   const holders = (await holdersOf([name], search))(name);
   return holders.flatMap((entry) => {
-    const own = textsOf(entry, 'cn').find((one) => sameIgnoringCase(one, name));
+    const own = textsOf(entry, 'cn').find((one) => sameGroupName(one, name));
     return own === undefined && holders.length === 1 ? [] : { dn: entry.dn, name: own ?? name };
   });
 }

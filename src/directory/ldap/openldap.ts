@@ -23,6 +23,7 @@ export const OPENLDAP: Schema = {
   nameAttribute: 'uid',
   nameOf: ({ login }) => login,
   attributes: ['gidNumber'],
+  memberships: { inUsers: [], inGroups: ['member', 'uniqueMember', 'memberUid'] },
   async groupsOf(entry, { login }, search) {
     const primary = textOf(entry, 'gidNumber');
     // The principal's own name, and not every `uid` of its entry.

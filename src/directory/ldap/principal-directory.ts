@@ -5,7 +5,7 @@ import { ServerHealth } from '../../network/server-health.js';
 import { clip, listOf } from '../../util/text.js';
 import type { GroupMatch, PrincipalAccount, PrincipalDirectory } from '../directory.js';
 import { sameIgnoringCase } from '../names.js';
-import { unavailable } from '../outage.js';
+import { PartialOutage, problemOf, unavailable } from '../outage.js';
 import { STATE_ATTRIBUTES, stateOf } from './account-state.js';
 import type { Searcher } from './forest.js';
 import { FREEIPA } from './freeipa.js';
@@ -13,9 +13,9 @@ import { IS_GROUP, groupSearcher, groupsNamed, similarGroups, tooMuch, unambiguo
 import { DNS_SHARE_OF_TIME, keptForAnHour, type LdapSettings } from './ldap-directory.js';
 import { Link, type LinkSettings } from './link.js';
 import { OPENLDAP } from './openldap.js';
-import { checkDiscoveredHost, realmServers } from './realm-servers.js';
+import { checkDiscoveredHost, checkServerRealm, realmServers } from './realm-servers.js';
 import type { Group, Schema, UserName } from './schema.js';
-import { TooManyEntries, textOf, textsOf, type LdapEntry } from './search.js';
+import { TooManyEntries, textOf, textsOf, type Filter, type LdapEntry, type Search } from './search.js';
 import { NamingDns } from './servers.js';
 
 export const SCHEMAS = { freeipa: FREEIPA, openldap: OPENLDAP };
@@ -71,14 +71,22 @@ export class LdapPrincipalDirectory implements PrincipalDirectory {
   constructor(settings: PrincipalSettings) {
     const { realm, servers, base, dnsServers, timeoutMs, now, signIn, kdc } = (this.#settings = settings);
     const schema = (this.#schema = SCHEMAS[settings.schema]);
-    const checkHost: LinkSettings['checkHost'] = (host, credential) =>
-      checkDiscoveredHost(host, credential, { realm, schema, kdcHosts: kdc.namedHosts?.(realm) ?? [] });
-    this.#link = new Link(realmServers(realm, servers), {
+    const serverSet = realmServers(realm, servers);
+    const checkHost: LinkSettings['checkHost'] = async (host, credential) => {
+      if (servers === undefined)
+        await checkDiscoveredHost(host, credential, {
+          realm,
+          schema,
+          kdcHosts: kdc.namedHosts?.(realm) ?? [],
+        });
+      await checkServerRealm(serverSet.serviceOf(host), credential);
+    };
+    this.#link = new Link(serverSet, {
       dns: new NamingDns({ servers: dnsServers, timeoutMs: timeoutMs * DNS_SHARE_OF_TIME, now }),
       health: new ServerHealth(now),
       timeoutMs,
       signIn,
-      checkHost: servers === undefined ? checkHost : undefined,
+      checkHost,
     });
     this.#base = keptForAnHour(async () => base ?? readBase(this.#search, realm), now);
   }
@@ -88,23 +96,27 @@ export class LdapPrincipalDirectory implements PrincipalDirectory {
     const base = await this.#base();
     const schema = this.#schema;
     await this.ping();
-    const one = { attributes: ['1.1'], sample: 1 };
-    const users = await this.#search({
-      ...schema.usersIn(base),
-      filter: { has: schema.nameAttribute },
-      ...one,
-    });
-    const groups = await this.#search({
-      base: schema.groupsIn(base),
-      filter: { and: [IS_GROUP, { has: 'cn' }] },
-      ...one,
-    });
+    // A right to search for an attribute is not a right to read it.
+    const canRead = async (
+      place: Pick<Search, 'base' | 'scope'>,
+      attribute: string,
+      ...also: Filter[]
+    ): Promise<boolean> => {
+      const filter = { and: [{ has: attribute }, ...also] };
+      const found = await this.#search({ ...place, filter, attributes: [attribute], sample: 1 });
+      return found.some((entry) => textOf(entry, attribute) !== undefined);
+    };
+    const [users, groups] = [schema.usersIn(base), { base: schema.groupsIn(base) }];
+    const memberships = await Promise.all([
+      ...schema.memberships.inUsers.map((attribute) => canRead(users, attribute)),
+      ...schema.memberships.inGroups.map((attribute) => canRead(groups, attribute)),
+    ]);
     const { server } = this.#link;
     return {
       base,
       server: server ? addressText(server) : '',
-      seesUsers: users.length > 0,
-      seesGroups: groups.length > 0,
+      seesUsers: await canRead(users, schema.nameAttribute),
+      seesGroups: memberships.includes(true) && (await canRead(groups, 'cn', IS_GROUP)),
     };
   }
 
@@ -183,7 +195,14 @@ export class LdapPrincipalDirectory implements PrincipalDirectory {
   async #groupsOf(entry: LdapEntry, user: UserName): Promise<string[]> {
     const base = this.#schema.groupsIn(await this.#base());
     const search = groupSearcher(this.#search, base, `the groups of ${clip(user.principal)}`);
-    return unambiguousNames(await this.#schema.groupsOf(entry, user, search), search);
+    try {
+      return await unambiguousNames(await this.#schema.groupsOf(entry, user, search), search);
+    } catch (error) {
+      if (error instanceof PartialOutage) throw error;
+      // If the server still answers, the fault is in this user's groups, such as one beyond the limit on replies.
+      await this.ping();
+      throw tooMuch(`the groups of ${clip(user.principal)} (${problemOf(error)})`);
+    }
   }
 
   readonly #search: Searcher = (search) => this.#link.search(search);

@@ -2,7 +2,8 @@
 import { hasCode } from '../../errors/negotiate-error.js';
 import type { InitiatorCredential } from '../../gss/api/initiator-credential.js';
 import { PrincipalType } from '../../kerberos/constants.js';
-import { formatPrincipal, hostService } from '../../kerberos/principal.js';
+import { formatPrincipal, hostService, type Principal } from '../../kerberos/principal.js';
+import { clip } from '../../util/text.js';
 import type { Schema } from './schema.js';
 import type { ServerSet } from './servers.js';
 
@@ -19,6 +20,15 @@ export function realmServers(realm: string, given: ServerSet['given']): ServerSe
         : { ...service, realm };
     },
   };
+}
+
+/** A KDC can refer us to another realm's server, whose `uid=alice` is not our alice. */
+export async function checkServerRealm(service: Principal, credential: InitiatorCredential): Promise<void> {
+  const { server } = await credential.initiator.source.ticketFor(service);
+  if (server.realm === service.realm) return;
+  throw new Error(
+    `it belongs to ${clip(server.realm)}, but the directory must be in the service's realm, ${service.realm}`,
+  );
 }
 
 const canonical = (host: string): string => host.toLowerCase().replace(/\.$/, '');

@@ -26,6 +26,8 @@ export interface Schema {
   nameOf(user: UserName): string;
   /** What `groupsOf` reads from the user's entry. */
   readonly attributes: readonly string[];
+  /** The attributes that say who is in a group, for a diagnosis. */
+  readonly memberships: { readonly inUsers: readonly string[]; readonly inGroups: readonly string[] };
   /** `search` returns all the groups that match a filter. */
   groupsOf(entry: LdapEntry, user: UserName, search: GroupSearcher): Promise<Group[]> | Group[];
 }

@@ -38,7 +38,7 @@ function checkHasPac({ identity }: VerifiedUser): void {
   throw new NegotiateError(
     'PAC_REQUIRED',
     `The ticket of ${clip(identity.name)} has no Windows logon information, and requirePac or directory is set. The client asked for a ticket ` +
-      'without it (kinit --no-request-pac), the service account is marked NO_AUTH_DATA_REQUIRED, or the realm is not Active Directory: then set directory.schema.',
+      'without it (kinit --no-request-pac), the service account is marked NO_AUTH_DATA_REQUIRED, or the realm is not Active Directory: then leave out requirePac, and give a directory its schema.',
   );
 }
 

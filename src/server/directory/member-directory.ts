@@ -2,7 +2,7 @@
 // rests on an answer younger than `cacheSeconds`, and never on the profile in an identity.
 import { profileOf } from '../../directory/account-cache.js';
 import type { PrincipalDirectory, Profile } from '../../directory/directory.js';
-import { nameText, sameIgnoringCase } from '../../directory/names.js';
+import { nameText, sameGroupName } from '../../directory/names.js';
 import { unavailable } from '../../directory/outage.js';
 import { PrincipalCache, type Subject } from '../../directory/principal-cache.js';
 import type { Acceptor } from '../../gss/krb5/acceptor/acceptor.js';
@@ -87,7 +87,7 @@ export class MemberDirectory extends UserDirectory {
       throw unavailable(`the groups of ${clip(identity.name)} were not read within cacheSeconds`);
     return tests.some(({ name }) => {
       const wanted = nameText(name);
-      return groups.includes(wanted) || groups.some((group) => sameIgnoringCase(group, wanted));
+      return groups.includes(wanted) || groups.some((group) => sameGroupName(group, wanted));
     });
   }
 

@@ -28,7 +28,10 @@ export function accountRefusal({ name, id }: Identity, status: Status): Negotiat
       : status === 'expired'
         ? 'has expired'
         : 'is disabled';
-  return new NegotiateError('ACCOUNT_DISABLED', `The account of ${clip(name)} (${id}) ${state}.`);
+  return new NegotiateError(
+    'ACCOUNT_DISABLED',
+    `The account of ${clip(name)}${id === name ? '' : ` (${id})`} ${state}.`,
+  );
 }
 
 /** Returns an error if the directory answered, but not whether the account is disabled. */

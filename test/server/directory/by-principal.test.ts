@@ -121,6 +121,19 @@ describe('groups from the directory', () => {
     const { guarded, fault } = await start();
     fault.instead = async () => answer;
     expect(await guarded('alice')).toBe(503);
+    // It starts no pause for other users.
+    fault.instead = undefined;
+    expect(await guarded('bob')).toBe(403);
+  });
+
+  it.each([
+    ['ΟΔΟΣ', 'οδος', 403],
+    ['Ⴀdm', 'ⴀdm', 403],
+    ['Büro', 'büRO', 200],
+  ])('ignore the case of ASCII letters alone: %s and %s', async (wanted, held, status) => {
+    const { guarded, fault } = await start();
+    fault.instead = async () => ({ status: 'enabled', groups: [held] });
+    expect(await guarded('alice', groupRule([wanted]))).toBe(status);
   });
 
   it('are not taken from an account that is not enabled', async () => {
