@@ -1,4 +1,4 @@
-// npm run bench -- --help. docs/performance.md has the method.
+// npm run bench -- --help. docs/reference/performance.md has the method.
 import { cpus } from 'node:os';
 import { Argument, InvalidArgumentError, program } from 'commander';
 import { Bench } from './bench.js';

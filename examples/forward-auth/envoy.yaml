@@ -1,4 +1,4 @@
-# Single sign-on for the app on port 8000, with `negotiate-sso serve` on port 4180. See docs/proxies.md.
+# Single sign-on for the app on port 8000, with `negotiate-sso serve` on port 4180. See docs/guides/proxies.md.
 # Add your TLS settings. NOT RUN against Envoy: it is tested only against a mock.
 
 static_resources:

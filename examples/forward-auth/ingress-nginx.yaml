@@ -1,4 +1,4 @@
-# Single sign-on for the Service `app`, with `negotiate-sso serve` as the Service `negotiate-sso`. See docs/proxies.md.
+# Single sign-on for the Service `app`, with `negotiate-sso serve` as the Service `negotiate-sso`. See docs/guides/proxies.md.
 # NOT RUN against ingress-nginx: it is tested only against a mock.
 #
 # Let only the controller reach both Services, with a NetworkPolicy. For users in many groups, add this to the

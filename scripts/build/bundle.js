@@ -1,4 +1,4 @@
-// Bundles the source as CommonJS. docs/development.md gives the reasons for each step.
+// Bundles the source as CommonJS. docs/contributing/development.md gives the reasons for each step.
 import { isBuiltin } from 'node:module';
 import { relative, resolve } from 'node:path';
 import { build } from 'rolldown';

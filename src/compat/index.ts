@@ -1,4 +1,4 @@
-// The API of the npm package `kerberos`. docs/kerberos-package.md lists the differences.
+// The API of the npm package `kerberos`. docs/reference/kerberos-package.md lists the differences.
 import { promiseOrCallback, type Callback } from './callbacks.js';
 import { createClient, type InitializeClientOptions, type KerberosClient } from './client.js';
 import * as constants from './constants.js';

@@ -104,5 +104,5 @@ export const ERROR_CODES = {
   INTERNAL_ERROR: [901, FAILURE, 'An unexpected error occurred'],
 } as const satisfies Record<string, Definition>;
 
-/** The stable name of a failure. `docs/troubleshooting.md` has an entry for each. */
+/** The stable name of a failure. `docs/reference/troubleshooting.md` has an entry for each. */
 export type ErrorCode = keyof typeof ERROR_CODES;

@@ -36,7 +36,7 @@ const FORBIDDEN: readonly ErrorCode[] = [
 export class NegotiateError extends Error {
   /** The name of the class, as on any `Error`. */
   override readonly name = 'NegotiateError';
-  /** What went wrong, such as `CLOCK_SKEW`. Codes never change, and `docs/troubleshooting.md` explains each. */
+  /** What went wrong, such as `CLOCK_SKEW`. Codes never change, and `docs/reference/troubleshooting.md` explains each. */
   readonly code: ErrorCode;
   /** The general kind of failure as a GSS-API number: one of `Status`. Most programs need only `code`. */
   readonly major: number;

@@ -1,4 +1,4 @@
-// The table of a browser's states and moves in docs/audit.md, played at random on every adapter.
+// The table of a browser's states and moves in docs/contributing/audit.md, played at random on every adapter.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -159,7 +159,7 @@ it.each(APPS)('$name serves only the user whom the browser last chose', async ({
 });
 
 it('plays every move of the table in the audit guide', () => {
-  const guide = readFileSync(join(ROOT, 'docs/audit.md'), 'utf8');
+  const guide = readFileSync(join(ROOT, 'docs/contributing/audit.md'), 'utf8');
   const [table] = /^\| Move .*?\n\n/ms.exec(guide);
   const moves = [...table.matchAll(/^\| (\w[\w -]*?) +\|/gm)].map(([, move]) => move.toLowerCase());
   expect(moves.slice(1)).toEqual([...MOVES]);

@@ -144,7 +144,7 @@ const CASES = {
   'a redirect loop': (fetch, url) => fetch(`${url}?loop`),
 };
 
-/** The two differences, both in how the request is framed: see docs/client.md. */
+/** The two differences, both in how the request is framed: see docs/guides/client.md. */
 const FRAMING = {
   HEAD: { connection: '' },
   'a Request as init': { 'content-length': '', 'transfer-encoding': '' },

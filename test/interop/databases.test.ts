@@ -1,4 +1,4 @@
-// negotiate-sso/pg on real PostgreSQL beside psql, and the code of docs/databases.md, in a Samba domain.
+// negotiate-sso/pg on real PostgreSQL beside psql, and the code of docs/guides/databases.md, in a Samba domain.
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -44,7 +44,7 @@ const MODES = [
 
 /** Runs a code block of the manual with `changes` to its text, and returns its variable `name`. */
 async function runSample(index: number, name: string, changes: Record<string, string>) {
-  let [, code] = [...textOf('docs/databases.md').matchAll(/^```[jt]s\n(.*?)^```/gms)][index];
+  let [, code] = [...textOf('docs/guides/databases.md').matchAll(/^```[jt]s\n(.*?)^```/gms)][index];
   for (const [from, to] of Object.entries({ ...changes, 'db.corp.test': 'localhost' }))
     code = code.replaceAll(from, to);
   const modules = {};

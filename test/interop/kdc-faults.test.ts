@@ -1,4 +1,4 @@
-// One table of faults, through MIT's kinit and kvno and through our client. docs/kdc.md explains each difference.
+// One table of faults, through MIT's kinit and kvno and through our client. docs/reference/kdc.md explains each difference.
 import { writeFileSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import * as gss from 'negotiate-sso/gss';

@@ -1,4 +1,4 @@
-// The files for nginx, Caddy and HAProxy, with the recipes in docs/proxies.md and other edits.
+// The files for nginx, Caddy and HAProxy, with the recipes in docs/guides/proxies.md and other edits.
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
@@ -32,7 +32,7 @@ const RECIPES = {
 
 function corsRecipe(proxy: string, origin: string) {
   const [language, line] = RECIPES[proxy];
-  const recipes = readFileSync(join(ROOT, 'docs/proxies.md'), 'utf8').split('## CORS preflights')[1];
+  const recipes = readFileSync(join(ROOT, 'docs/guides/proxies.md'), 'utf8').split('## CORS preflights')[1];
   const recipe = recipes.split(`\`\`\`${language}\n`)[1].split('```')[0];
   return { [line]: `${line}\n${recipe.replace('https://portal.corp.test', origin)}` };
 }

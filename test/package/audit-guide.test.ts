@@ -1,15 +1,15 @@
-// docs/audit.md names code and tests. This keeps it true.
+// docs/contributing/audit.md names code and tests. This keeps it true.
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ROOT } from '../support/processes.js';
 
 const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
-const guide = read('docs/audit.md');
+const guide = read('docs/contributing/audit.md');
 const table = guide.slice(guide.indexOf('| Check'), guide.indexOf('\n\n[A test]')).split('\n').slice(2);
 const rows = table.map((line) => {
   const [, name, source, title, test] =
-    /\[`(.+?)`\]\(\.\.\/(.+?)\).*\[(.+?)\]\(\.\.\/(.+?)\)/.exec(line) ?? [];
+    /\[`(.+?)`\]\(\.\.\/\.\.\/(.+?)\).*\[(.+?)\]\(\.\.\/\.\.\/(.+?)\)/.exec(line) ?? [];
   return { name, source, title, test };
 });
 

@@ -1,4 +1,4 @@
-import { cpSync, existsSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { ROOT, run, tempFolder } from '../support/processes.js';
@@ -46,7 +46,10 @@ it.each(PAGES)('%s links only to headings that exist', (page) => {
 
 it('packs every file that a packed page links to', async () => {
   const packed = await packedFiles();
-  expect(packed).toEqual(expect.arrayContaining(['README.md', 'SECURITY.md', 'docs/setup.md']));
+  expect(packed).toEqual(
+    expect.arrayContaining(['README.md', 'SECURITY.md', 'CHANGELOG.md', 'docs/guides/setup.md']),
+  );
+  expect(packed.filter((file) => file.startsWith('docs/contributing/'))).toEqual([]);
   const broken = PAGES.filter((page) => packed.includes(page)).flatMap((page) =>
     linksOf(page)
       .filter(({ file }) => !packed.includes(file))
@@ -55,8 +58,57 @@ it('packs every file that a packed page links to', async () => {
   expect(broken).toEqual([]);
 });
 
-it('names every page in the README', () => {
-  expect(PAGES.slice(1).filter((page) => !textOf('README.md').includes(page))).toEqual([]);
+it('leads to every page from the README, through one of the indexes', () => {
+  const indexes = ['docs/README.md', 'CONTRIBUTING.md', 'examples/README.md'];
+  expect(indexes.filter((index) => !textOf('README.md').includes(index))).toEqual([]);
+  const listed = indexes.flatMap(linksOf).map(({ file }) => file);
+  expect(PAGES.slice(1).filter((page) => !listed.includes(page) && !indexes.includes(page))).toEqual([]);
+});
+
+it("lists every guide and reference page in the manual's index", () => {
+  const listed = linksOf('docs/README.md').map(({ file }) => file);
+  const pages = PAGES.filter((page) => /^docs\/(guides|reference)\//.test(page));
+  expect(pages.length).toBeGreaterThan(20);
+  expect(pages.filter((page) => !listed.includes(page))).toEqual([]);
+});
+
+it('names only real pages and headings in messages, hovers and comments', () => {
+  const sources = ['src', 'adapters', 'scripts', 'bench', 'examples/forward-auth', 'test/support']
+    .flatMap((folder) =>
+      readdirSync(join(ROOT, folder), { recursive: true, encoding: 'utf8' }).map((name) =>
+        join(folder, name),
+      ),
+    )
+    .filter((file) => /\.(ts|[cm]?js|sh|conf|cfg|yaml)$|Caddyfile$/.test(file));
+  const links = sources.flatMap((source) =>
+    [...textOf(source).matchAll(/(docs\/[\w/-]+\.md)(?:#([\w-]+))?/g)].map(([, page, anchor]) => ({
+      source,
+      page,
+      anchor,
+    })),
+  );
+  expect(links.length).toBeGreaterThan(10);
+  const broken = links.filter(
+    ({ page, anchor }) =>
+      !PAGES.includes(page) || (anchor !== undefined && !anchorsOf(page).includes(anchor)),
+  );
+  expect(broken).toEqual([]);
+});
+
+it.each(PAGES)('%s has at most one sentence in each table cell', (page) => {
+  const cells = proseOf(page)
+    .split('\n')
+    .filter((line) => line.startsWith('|'))
+    .flatMap((row) => row.replace(/`.*?`/g, 'code').split('|'));
+  expect(cells.filter((cell) => /[.?!] +\S/.test(cell))).toEqual([]);
+});
+
+it('lists every method of the authenticator in the reference', () => {
+  const source = textOf('src/server/authenticator/authenticator.ts');
+  const methods = [...source.matchAll(/^ {2}(?:async )?(?!constructor)(\w+)\(/gm)].map(([, name]) => name);
+  expect(methods.length).toBeGreaterThan(10);
+  const page = textOf('docs/reference/api.md');
+  expect(methods.filter((name) => !new RegExp(`^- \`(await )?${name}\\(`, 'm').test(page))).toEqual([]);
 });
 
 it.each(PAGES)('%s has only commands that cmd.exe and PowerShell read as sh does', (page) => {

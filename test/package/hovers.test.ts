@@ -5,7 +5,7 @@ import { expect, it } from 'vitest';
 import { publicDeclarations } from '../../scripts/api-report.js';
 import { ROOT } from '../support/processes.js';
 
-/** Users see only the keys of this table, and `docs/troubleshooting.md` explains each. */
+/** Users see only the keys of this table, and `docs/reference/troubleshooting.md` explains each. */
 const KEYS_ONLY = 'ERROR_CODES';
 
 const isMember = (node: ts.Node) => ts.isTypeElement(node) || ts.isClassElement(node);

@@ -16,7 +16,7 @@ const OP_MSG = 2013;
 
 /** Does to the app what the manual says, with the manual's own lines. */
 async function followManual(cwd: string) {
-  const section = textOf('docs/kerberos-package.md').split('\n## Drivers')[1];
+  const section = textOf('docs/reference/kerberos-package.md').split('\n## Drivers')[1];
   const [manifest, index, pack, additions] = [...section.matchAll(/^```\w+\n(.*?)^```/gms)].map(
     ([, code]) => code,
   );

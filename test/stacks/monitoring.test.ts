@@ -1,4 +1,4 @@
-// The app's files are the samples in docs/monitoring.md.
+// The app's files are the samples in docs/guides/monitoring.md.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createTestRealm } from 'negotiate-sso/testing';
@@ -13,7 +13,9 @@ const [PASSWORD, WRONG_PASSWORD] = ['right-horse-battery', 'wrong-horse-battery'
 
 describe('the recipes for pino and prom-client', () => {
   const cwd = packedApp('test/stacks/monitoring', (folder) => {
-    for (const [, name, code] of textOf('docs/monitoring.md').matchAll(/^```mjs\n\/\/ (\S+)\n(.*?)^```/gms))
+    for (const [, name, code] of textOf('docs/guides/monitoring.md').matchAll(
+      /^```mjs\n\/\/ (\S+)\n(.*?)^```/gms,
+    ))
       writeFileSync(join(folder, name), code);
   });
   let kdc, app: Running, monitor, secrets: string[];

@@ -1,4 +1,4 @@
-// The apps' files are the samples in docs/stacks.md.
+// The apps' files are the samples in docs/guides/frameworks.md.
 import { createHash, createPublicKey, randomUUID, verify } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -16,7 +16,9 @@ const SHARED_EMAIL = 'office@corp.test';
 
 describeWith(['chromium'], 'the recipes of the manual', () => {
   const cwd = packedApp('test/stacks/recipes', (folder) => {
-    for (const [, name, code] of textOf('docs/stacks.md').matchAll(/^```mjs\n\/\/ (\S+)\n(.*?)^```/gms))
+    for (const [, name, code] of textOf('docs/guides/frameworks.md').matchAll(
+      /^```mjs\n\/\/ (\S+)\n(.*?)^```/gms,
+    ))
       writeFileSync(join(folder, name), code);
   });
   let realm: StackRealm, app: StackApp;

@@ -1,4 +1,4 @@
-// Each app is its section's files from docs/rendering.md, and a few pages. It is built, and runs with no dev server.
+// Each app is its section's files from docs/guides/rendering.md, and a few pages. It is built, and runs with no dev server.
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent, createServer as createGate, request as forward } from 'node:http';
@@ -30,7 +30,7 @@ const ENV = {
  * as `typescript`, which doc-samples.test.ts skips, and each build here checks them.
  */
 function writeRecipe(heading: string, folder: string) {
-  const section = textOf('docs/rendering.md')
+  const section = textOf('docs/guides/rendering.md')
     .split(/^## /m)
     .find((text) => text.startsWith(`${heading}\n`));
   for (const [, code] of section.matchAll(/^```\w+\n(.*?)^```/gms)) {

@@ -27,7 +27,7 @@ export class SkipReporter implements Reporter {
     if (this.quick) console.log('These suites need only Node. For the rest: npm run test:full');
     if (!process.env.NEGOTIATE_SSO_VECTORS)
       console.log(
-        'The suites on outside data were skipped: NEGOTIATE_SSO_VECTORS names no folder. See docs/development.md.',
+        'The suites on outside data were skipped: NEGOTIATE_SSO_VECTORS names no folder. See docs/contributing/development.md.',
       );
   }
 }

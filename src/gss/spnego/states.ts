@@ -1,5 +1,5 @@
 // The states of a SPNEGO negotiation, and the moves between them that both roles share (RFC 4178 §3.2, §5).
-// docs/audit.md has the diagram.
+// docs/contributing/audit.md has the diagram.
 import { malformed } from '../../errors/negotiate-error.js';
 import type { Established, Handshake } from '../core/mechanism.js';
 import { UnverifiedContext, micFailure } from './unverified-context.js';

@@ -11,7 +11,7 @@ import { asFailure } from '../user/as-failure.js';
 export interface HealthCheck {
   /** Whether it works. */
   readonly ok: boolean;
-  /** Why it does not. `docs/troubleshooting.md` explains each code. */
+  /** Why it does not. `docs/reference/troubleshooting.md` explains each code. */
   readonly code?: ErrorCode;
 }
 

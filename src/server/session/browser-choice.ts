@@ -1,4 +1,4 @@
-// What a browser last chose: single sign-on, one user's password, or to sign out. docs/audit.md has the table of moves.
+// What a browser last chose: single sign-on, one user's password, or to sign out. docs/contributing/audit.md has the table of moves.
 import { hash } from 'node:crypto';
 import type { Store } from '../../store/store.js';
 import type { ResponseHeaders } from '../http/answer.js';

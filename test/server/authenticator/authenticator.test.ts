@@ -127,9 +127,11 @@ describe('failures', () => {
     expect((await gate({ basic: true }).send(Buffer.of(1), { socket })).status).toBe(401);
   });
 
-  it('each have an entry in docs/troubleshooting.md, and a number of their own', () => {
+  it('each have an entry in docs/reference/troubleshooting.md, and a number of their own', () => {
     const documented = [
-      ...readFileSync('docs/troubleshooting.md', 'utf8').matchAll(/^(?:### |\| )`([A-Z][A-Z0-9_]+)`/gm),
+      ...readFileSync('docs/reference/troubleshooting.md', 'utf8').matchAll(
+        /^(?:### |- )`([A-Z][A-Z0-9_]+)`/gm,
+      ),
     ].map(([, code]) => code);
     expect(documented.sort()).toEqual(Object.keys(ERROR_CODES).sort());
     expect(new Set(Object.values(ERROR_CODES).map(([minor]) => minor)).size).toBe(documented.length);

@@ -1,4 +1,4 @@
-// Follows "Adding a mechanism" in docs/architecture.md.
+// Follows "Adding a mechanism" in docs/contributing/architecture.md.
 import { parseOid } from 'negotiate-sso/gss';
 import { expect, it, onTestFinished } from 'vitest';
 import { NEGOTIABLE } from '../../../src/gss/api/mechanisms.js';
