@@ -3,7 +3,7 @@ import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, win32 } from 'node:path';
 import { environmentValue } from './environment.js';
-import { shellWord } from './shell.js';
+import { shellPath, shellWord } from './shell.js';
 
 const TOOL_TIMEOUT_MS = 15_000;
 
@@ -66,7 +66,7 @@ export interface Access {
 export async function readAccess(path: string): Promise<Access> {
   const [user, list] = await Promise.all([ownSid(), savedList(path).catch(() => undefined)]);
   const words = restriction(user).map((word) => shellWord(word));
-  const command = `icacls ${shellWord(path, 'FILE')} ${words.join(' ')}`;
+  const command = `icacls ${shellPath(path)} ${words.join(' ')}`;
   if (list === undefined) return { others: undefined, isPublic: false, command };
   // A file with no list at all, as on FAT, is open to everyone.
   const allowed = list.includes('NO_ACCESS_CONTROL')

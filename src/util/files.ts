@@ -138,3 +138,13 @@ export function backslashHint(text: string): string {
     ? ' The path seems to have lost its backslashes: JavaScript and JSON read \\t as a tab and \\n as a line end. Write each backslash twice, or use forward slashes.'
     : '';
 }
+
+const ENCODED = /[a-z\d+,]{32}|=["'}\s]*$/i;
+const ENDS_IN_FILE_NAME = /(^|[\\/])[^\\/]{1,31}\.\w{1,10}$/;
+
+/** For a message about a file that cannot be read. Its name may be a keytab's or a cache's content, given by mistake. */
+export function shownPath(path: string): string {
+  return ENCODED.test(path) && !ENDS_IN_FILE_NAME.test(path)
+    ? '(its name looks like encoded keys, and is not shown)'
+    : path;
+}

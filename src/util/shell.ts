@@ -8,13 +8,15 @@ const ACTIVE_IN_SH = /[!$]|\\\\/;
 
 /**
  * One argument of a suggested command, safe to paste. Double quotes are used where they are enough, since cmd.exe knows
- * no others. On Windows, text that no quotes protect in both shells gives way to `placeholder`.
+ * no others. Text that cannot be printed, or on Windows be quoted for both shells, gives way to `placeholder`.
  */
-export function shellWord(text: string, placeholder = 'NAME'): string {
+export function shellWord(text: string, placeholder = 'PUT_THE_NAME_HERE'): string {
   if (PLAIN.test(text)) return text;
-  const shown = printable(text);
-  if (process.platform === 'win32') return ACTIVE_ON_WINDOWS.test(shown) ? placeholder : `"${shown}"`;
-  return ACTIVE_ON_WINDOWS.test(shown) || ACTIVE_IN_SH.test(shown)
-    ? `'${shown.replaceAll("'", "'\\''")}'`
-    : `"${shown}"`;
+  if (printable(text) !== text) return placeholder;
+  if (process.platform === 'win32') return ACTIVE_ON_WINDOWS.test(text) ? placeholder : `"${text}"`;
+  return ACTIVE_ON_WINDOWS.test(text) || ACTIVE_IN_SH.test(text)
+    ? `'${text.replaceAll("'", "'\\''")}'`
+    : `"${text}"`;
 }
+
+export const shellPath = (path: string): string => shellWord(path, 'PUT_THE_PATH_HERE');

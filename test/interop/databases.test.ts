@@ -1,4 +1,5 @@
 // negotiate-sso/pg on real PostgreSQL beside psql, and the code of docs/guides/databases.md, in a Samba domain.
+import { get } from 'node:http';
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -326,9 +327,18 @@ describeWith([...SAMBA, ...POSTGRES, ...MARIADB], 'databases', () => {
     const open =
       "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'manual' AND usename <> 'postgres'";
     await until(async () => value.limit.pendingCount === 10 && (await db.sql(open)) === '10');
+    // A client that leaves while it waits costs no connection.
+    const delegate = vi.spyOn(value.auth, 'delegate');
+    const options = { credential, target: 'HTTP@localhost', mechanism: Mechanisms.spnego };
+    const headers = { authorization: negotiateHeader(await initiateContext(options).step()) };
+    const leaving = get(`${url}/orders`, { headers }).on('error', () => {});
+    await until(() => value.limit.pendingCount === 11);
+    leaving.destroy();
+    await fetch(url);
     await admin.query('COMMIT');
     expect(await answers).toEqual(USERS.map((owner) => [1, 2, 3].map((item) => ({ owner, item }))));
     await until(async () => (await db.sql(open)) === '0');
+    expect(delegate).toHaveBeenCalledTimes(10);
   });
 
   it("signs in to MariaDB by the manual's code", async () => {

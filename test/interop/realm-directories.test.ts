@@ -239,6 +239,7 @@ describeWith([...MIT, ...LDAP_SERVERS, 'curl'], 'FreeIPA and OpenLDAP', () => {
       const { auth, signIn } = app(schema);
       const { identity } = await signIn('alice');
       expect(await auth.isInGroup(identity, 'ÉQUIPE (A*)')).toBe(true);
+      expect(await auth.isInGroup(identity, 'équipe (a*)')).toBe(false);
       expect(
         await auth.isInGroup(identity, '*', 'sta*', 'Equipe (a*)', 'ſtaff', 'x)(cn=staff', 'OTHER\\staff'),
       ).toBe(false);

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { shellWord } from '../../src/util/shell.js';
+import { shellPath, shellWord } from '../../src/util/shell.js';
 import { describeWith } from '../support/needs.js';
 import { run } from '../support/processes.js';
 import { pretendPlatform } from '../support/windows.js';
@@ -17,6 +17,10 @@ it('on Windows, quotes a share, and prints nothing that a shell would act on', (
   pretendPlatform('win32');
   expect(shellWord('\\\\web1\\c$\\a.keytab')).toBe('"\\\\web1\\c$\\a.keytab"');
   expect(HOSTILE.map((text) => shellWord(text, 'FILE'))).toEqual(HOSTILE.map(() => 'FILE'));
+});
+
+it('asks for a path that cannot be printed, and names no other file', () => {
+  expect(shellPath('/keys/a\u200fb')).toBe('PUT_THE_PATH_HERE');
 });
 
 describeWith(['sh'], 'a quoted word', () => {

@@ -4,7 +4,7 @@ import type { ServiceKeys } from '../../gss/krb5/acceptor/service-keys.js';
 import type { LoadedKeytab } from '../../kerberos/keytab/source.js';
 import { distinctPrincipals, formatPrincipal, type Principal } from '../../kerberos/principal.js';
 import { readAccess } from '../../util/access-list.js';
-import { shellWord } from '../../util/shell.js';
+import { shellPath } from '../../util/shell.js';
 import { listOf } from '../../util/text.js';
 import { isServiceName, spnDoubt } from '../names.js';
 import { fail, failWith, pass, skip, warn, type Check } from './check.js';
@@ -27,18 +27,18 @@ async function checkAccessList(path: string): Promise<Check> {
   }
   if (others.length === 0) return pass(id, 'The keytab is private to this user and administrators.');
   // Entries that the file does not inherit go only with /reset.
-  const commands = `icacls ${shellWord(path, 'FILE')} /reset and then: ${command}`;
+  const commands = `\`icacls ${shellPath(path)} /reset\`, and at once \`${command}\`.`;
   if (isPublic) {
     return fail(
       id,
       `The keytab is not private: its access list admits other users (${listOf(others)}). Whoever has it can sign in as anyone.`,
-      `Run: ${commands}`,
+      `Run two commands: ${commands}`,
     );
   }
   return warn(
     id,
     `The keytab's access list also admits ${listOf(others)}.`,
-    `Unless that is only the service's account, run: ${commands}`,
+    `Unless that is only the service's account, run two commands: ${commands}`,
   );
 }
 
@@ -48,7 +48,7 @@ async function checkPrivate(path: string | undefined): Promise<Check> {
   if (process.platform === 'win32') return checkAccessList(path);
   const { mode } = statSync(path);
   const shown = `mode ${(mode & 0o777).toString(8).padStart(4, '0')}`;
-  const chmod = `chmod 600 ${shellWord(path)}`;
+  const chmod = `chmod 600 ${shellPath(path)}`;
   if (mode & (ANY_RIGHT_OF_OTHERS | GROUP_WRITE)) {
     return fail(
       id,

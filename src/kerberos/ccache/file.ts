@@ -2,7 +2,7 @@ import { constants } from 'node:fs';
 import { appendFile, mkdir, stat } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { NegotiateError, reasonOf } from '../../errors/negotiate-error.js';
-import { backslashHint, fileProblem, givenPath, readSmallFile } from '../../util/files.js';
+import { backslashHint, fileProblem, givenPath, readSmallFile, shownPath } from '../../util/files.js';
 import { privacyWarning, replacePrivateFile } from '../../util/private-files.js';
 import { warnOf } from '../../util/warning.js';
 import { loadKrb5Config, type Krb5Config } from '../config/krb5-config.js';
@@ -67,7 +67,7 @@ async function pathOf(name: string): Promise<string> {
   );
 }
 
-const labelOf = (name: string): string => `The credential cache ${name}`;
+const labelOf = (name: string): string => `The credential cache ${shownPath(name)}`;
 
 function unavailable(name: string, action: string, error: unknown, advice = ''): NegotiateError {
   if (error instanceof NegotiateError) return error;

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { NegotiateError, reasonOf } from '../../errors/negotiate-error.js';
-import { backslashHint, fileProblem, readSmallFileSync } from '../../util/files.js';
+import { backslashHint, fileProblem, readSmallFileSync, shownPath } from '../../util/files.js';
 import { parseProfile, type Inclusion, type Setting } from './profile.js';
 
 /** The limit for all files together. A test shows that the most costly files of this size fit a small heap. */
@@ -16,8 +16,9 @@ const DENIED = ['EACCES', 'EPERM'];
 function unreadable(path: string, error: unknown): NegotiateError {
   return new NegotiateError(
     'CONFIG_INVALID',
-    `The Kerberos configuration ${path} cannot be read: ${fileProblem(error)}.${backslashHint(path)}`,
-    { cause: error },
+    `The Kerberos configuration ${shownPath(path)} cannot be read: ${fileProblem(error)}.${backslashHint(path)}`,
+    // The system's error quotes the path.
+    shownPath(path) === path ? { cause: error } : {},
   );
 }
 

@@ -1,11 +1,18 @@
 import { hash } from 'node:crypto';
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import { unwrapValue } from '../../util/environment.js';
-import { backslashHint, fileProblem, fileVersion, givenPath, readSmallFileSync } from '../../util/files.js';
+import {
+  backslashHint,
+  fileProblem,
+  fileVersion,
+  givenPath,
+  readSmallFileSync,
+  shownPath,
+} from '../../util/files.js';
 import { loadKrb5Config, type Krb5Config } from '../config/krb5-config.js';
 import { defaultKeytabName } from './default-names.js';
 import type { KeytabEntry } from './codec.js';
@@ -76,7 +83,7 @@ export function loadKeytab(
   const hint = backslashHint(name);
   // A keytab's content in place of its path must never be quoted in a message.
   const looksLikeContent =
-    (hint === '' && /\p{Cc}./su.test(unwrapValue(name))) ||
+    (hint === '' && /\p{Cc}./su.test(unwrapValue(name)) && !existsSync(name)) ||
     /^\s*["']?(BQ[IE]|QlF[JF]|050[12])[\w+/= -]{40}/.test(name);
   if (looksLikeContent || (name.length > 40 && useAndWipe(secretFromText(name), isBase64Keytab)))
     return fromContent(secretFromText(name));
@@ -89,7 +96,7 @@ export function loadKeytab(
     version = fileVersion(statSync(path, { bigint: true }));
     content = readSmallFileSync(path);
   } catch (error) {
-    throw unreadable(label, error, hint);
+    throw unreadable(`The keytab ${shownPath(path)}`, error, hint);
   }
   return { ...fromContent(content, label), path, version };
 }
