@@ -200,7 +200,10 @@ describeWith([...SAMBA, ...POSTGRES, ...MARIADB], 'databases', () => {
       const query = new pg.Query('SELECT pg_sleep(50) -- cancel');
       const failed = once(client.query(query), 'error');
       await backendOf('cancel');
-      new pg.Client(withKerberos(config(), { credential, ...options })).cancel(client, query);
+      const canceller = new pg.Client(withKerberos(config(), { credential, ...options }));
+      canceller.cancel(client, query);
+      // PostgreSQL signals twice, and the second signal could cancel the next query.
+      await once(canceller.connection.stream, 'close');
       expect((await failed)[0].code).toBe('57014');
       expect(await who(client)).toContain(ALICE);
       await expect(pool({ statement_timeout: 50 }).query('SELECT pg_sleep(50)')).rejects.toMatchObject({
