@@ -44,7 +44,8 @@ export class AccountCache<Value extends Account> {
   readonly #refused = new Map<string, Status>();
   readonly #runForNames: (query: () => Promise<void>) => Promise<void>;
 
-  constructor(settings: CacheSettings) {
+  /** Where the directory grants access, one user's failing lookup must not take the others' groups away. */
+  constructor(settings: CacheSettings, { grantsAccess = false } = {}) {
     this.settings = settings;
     // A failure for an account pauses every query. One for a name must not pause the check for disabled accounts.
     const accountGuard = new OutageGuard(settings.timeoutMs, settings.now);
@@ -55,7 +56,7 @@ export class AccountCache<Value extends Account> {
     };
     this.accounts = new Lookups<Value>({
       ...settings,
-      run: (query) => accountGuard.run(query),
+      run: (query, [key]) => accountGuard.run(query, grantsAccess ? key : undefined),
       limit: MAX_ACCOUNTS_WEIGHT,
       weigh: (account) => ENTRY_WEIGHT + JSON.stringify(account).length,
       onAnswer: (key, { status }) => {

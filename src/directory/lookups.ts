@@ -17,7 +17,7 @@ export interface LookupSettings<Value> {
   readonly limit: number;
   readonly weigh: (value: Value) => number;
   /** Runs a query. It may give up on one, whose answers are still kept when they come. */
-  readonly run: (query: () => Promise<void>) => Promise<void>;
+  readonly run: (query: () => Promise<void>, keys: readonly string[]) => Promise<void>;
   /** Told of each answer that is kept. */
   readonly onAnswer?: (key: string, value: Value) => void;
 }
@@ -62,7 +62,7 @@ export class Lookups<Value> {
       const running = this.#settings
         .run(async () => {
           for (const [key, value] of await ask(missing)) this.#keep(key, { value, askedAt: now, serial });
-        })
+        }, missing)
         .finally(() => {
           for (const key of missing) this.#running.delete(key);
         });

@@ -16,7 +16,7 @@ export class PrincipalCache extends AccountCache<PrincipalAccount> {
   readonly #groups = this.namesCache<GroupMatch>(MAX_RULE_NAMES);
 
   constructor(directory: PrincipalDirectory, settings: CacheSettings) {
-    super(settings);
+    super(settings, { grantsAccess: true });
     this.#directory = directory;
   }
 

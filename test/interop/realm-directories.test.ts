@@ -487,6 +487,23 @@ describeWith([...MIT, ...LDAP_SERVERS, 'curl'], 'FreeIPA and OpenLDAP', () => {
     expect(told.join()).toContain('it belongs to MIT.TEST');
   });
 
+  it("OpenLDAP: gives entries to the reader's realm, not to the app's", async () => {
+    const other = await createTestRealm({ realm: 'OTHER.TEST' });
+    const { auth } = app(
+      'openldap',
+      { keytab, principal: 'HTTP/localhost@MIT.TEST' },
+      { keytab: other.keytab },
+    );
+    const { identity } = await auth.authenticate({
+      headers: { authorization: await other.authorization('alice') },
+    });
+    const trusted = { ...identity, name: 'alice@MIT.TEST', realm: 'MIT.TEST', localName: undefined };
+    expect([await auth.isInGroup(identity, 'staff'), await auth.isInGroup(trusted, 'staff')]).toEqual([
+      false,
+      true,
+    ]);
+  });
+
   it("OpenLDAP: goes on for others when one user's group is past the limit on replies", async () => {
     const huge = entry(open.group('huge'), {
       objectClass: 'groupOfNames',

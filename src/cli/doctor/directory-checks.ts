@@ -13,7 +13,7 @@ import { fail, failWith, pass, skip, warn, type Check } from './check.js';
 const GUEST_RID = 501;
 const FIX = 'Check that port 389 of a directory server is open from here, or name one with --server.';
 const REFUSED_FIX =
-  "The server answered. Check --schema and --base, and that it lets the service's principal read.";
+  "Check --schema, --base and the keytab's realm, and that the server lets that principal read.";
 
 async function checkState(directory: LdapDirectory, domainSid: string): Promise<Check> {
   const { status } = await directory.findAccount(`${domainSid}-${GUEST_RID}`);
@@ -67,5 +67,7 @@ export async function checkDirectory(
   };
   const checks = await signingIn.then(examine).catch(asRefusal);
   if (!(checks instanceof NegotiateError)) return checks;
-  return [failWith('directory-bind', checks, checks.message.includes('LDAP error') ? REFUSED_FIX : FIX)];
+  return [
+    failWith('directory-bind', checks, /LDAP error|it belongs to/.test(checks.message) ? REFUSED_FIX : FIX),
+  ];
 }

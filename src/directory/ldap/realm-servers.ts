@@ -27,7 +27,7 @@ export async function checkServerRealm(service: Principal, credential: Initiator
   const { server } = await credential.initiator.source.ticketFor(service);
   if (server.realm === service.realm) return;
   throw new Error(
-    `it belongs to ${clip(server.realm)}, but the directory must be in the service's realm, ${service.realm}`,
+    `it belongs to ${clip(server.realm)}, not to ${service.realm}. Give directory.principal and directory.keytab an account of that realm`,
   );
 }
 

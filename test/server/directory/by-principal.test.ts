@@ -136,6 +136,22 @@ describe('groups from the directory', () => {
     expect(await guarded('alice', groupRule([wanted]))).toBe(status);
   });
 
+  it.each([down, () => new Promise(() => {})])(
+    'are paused for others only when two users have failed (%#)',
+    async (fail) => {
+      const { guarded, fault } = await start({ timeoutMs: 50 });
+      fault.instead = fail;
+      expect([await guarded('bob'), await guarded('bob'), fault.calls]).toEqual([503, 503, 1]);
+      fault.instead = undefined;
+      expect(await guarded('alice')).toBe(200);
+
+      fault.instead = fail;
+      expect([await guarded('bob'), await guarded('alice/admin')]).toEqual([503, 503]);
+      const { calls } = fault;
+      expect([await guarded('bob'), fault.calls]).toEqual([503, calls]);
+    },
+  );
+
   it('are not taken from an account that is not enabled', async () => {
     const { guarded, fault } = await start();
     fault.instead = async () => ({ status: 'missing', groups: ['staff'] });
@@ -152,6 +168,21 @@ describe('groups from the directory', () => {
 });
 
 describe('accounts by principal', () => {
+  it("need the reader's realm, where the keytab has several", async () => {
+    const [one, other] = await Promise.all(
+      ['CORP.TEST', 'OTHER.TEST'].map((realm) => createTestRealm({ realm })),
+    );
+    const both = Buffer.concat([one.keytab, other.keytab.subarray(2)]);
+    const create =
+      (keytab: Buffer, more = {}) =>
+      () =>
+        createAuthenticator({ keytab, directory: { schema: 'openldap', ...more } }).dispose();
+    expect(create(both)).toThrow(/Set directory.principal/);
+    expect(create(both, { principal: 'HTTP/localhost' })).toThrow(/Set directory.principal/);
+    expect(create(one.keytab, { keytab: both })).toThrow(/Set directory.principal/);
+    expect(create(both, { principal: 'HTTP/localhost@OTHER.TEST' })).not.toThrow();
+  });
+
   it('stay refused through an outage once disabled, and their sessions end for good', async () => {
     const { auth, realm, signIn, fault, clock } = await start({}, { session: true });
     const cookie = cookieHeader((await signIn('alice')).headers['set-cookie']);
