@@ -103,6 +103,17 @@ describe('the form', () => {
     await post(CHANGE).expect(303);
   });
 
+  it('signs in both requests of a double click, and one that comes just after', async () => {
+    const { realm, post, get, codes } = await start(create, { page: ({ problem }) => String(problem) });
+    realm.expirePassword('alice');
+    const answers = await Promise.all([post(CHANGE).expect(303), post(CHANGE).expect(303)]);
+    answers.push(await post(CHANGE).expect(303));
+    for (const answer of answers) await get().set(cookiesIn(answer)).expect(200);
+    expect(codes).toEqual([]);
+    await post({ ...CHANGE, password: 'wrong' }).expect(403, 'refused');
+    await post({ ...CHANGE, newPassword: 'other', confirmPassword: 'other' }).expect(403, 'refused');
+  });
+
   it('works behind a body parser', async () => {
     const parsed = ({ mounts }) => express().use(express.urlencoded(), negotiate(mounts[0]));
     await (await start(parsed)).post(CHANGE).expect(303);

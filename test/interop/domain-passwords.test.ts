@@ -117,6 +117,9 @@ function itChangesPasswords(
         'New password': wanted,
         'New password again': wanted,
       });
+    await browser.page.goto(`${url}/tool/login`);
+    const submitTwice = `[1, 2].map(() => document.forms[0].dispatchEvent(new Event('submit', { cancelable: true })))`;
+    expect(await browser.page.evaluate(submitTwice)).toEqual([true, false]);
     await browser.page.goto(`${url}/tool/report#top`);
     expect(await submit('Sign in', { 'User name': 'exp4', Password: 'wrong' })).not.toContain('expired');
     expect(await submit('Sign in', { Password: old })).toContain('has expired');

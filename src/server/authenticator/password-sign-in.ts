@@ -48,18 +48,25 @@ export async function changePassword(
   const { reporter, passwords, warnings, kpasswd } = components;
   warnings.takesPasswords();
   const attempt = reporter.start('password', typed.request, typed.user);
-  try {
-    await passwords.change(kpasswd, typed.user, typed.password, newPassword);
-  } catch (thrown) {
+  const refused = (thrown: unknown): never => {
     const error = asFailure(thrown);
     reporter.failed(error, attempt);
     throw error;
-  }
-  return verifyPassword(components, { ...typed, password: newPassword }, true).catch((cause: unknown) => {
-    throw new NegotiateError(
-      'CHANGED_BUT_NOT_SIGNED_IN',
-      `The password was changed, but the sign-in with the new one failed, and older sessions may remain. ${asFailure(cause).message}`,
-      { cause },
-    );
+  };
+  const signIn = (isNew: boolean): Promise<Identity> =>
+    verifyPassword(components, { ...typed, password: newPassword }, isNew).catch((cause: unknown) => {
+      throw new NegotiateError(
+        'CHANGED_BUT_NOT_SIGNED_IN',
+        `The password was changed, but the sign-in with the new one failed, and older sessions may remain. ${asFailure(cause).message}`,
+        { cause },
+      );
+    });
+  return passwords.turns.run([typed.user, typed.password, newPassword], {
+    async make() {
+      await passwords.change(kpasswd, typed.user, typed.password, newPassword).catch(refused);
+      return signIn(true);
+    },
+    repeat: () => signIn(false),
+    refused,
   });
 }

@@ -56,10 +56,14 @@ export function confirmSignOutPage(action: string): string {
 
 /** The server never sees a `#fragment`. Browsers carry that of a form's action through the redirects that follow. */
 const KEEP_FRAGMENT = 'for (const form of document.forms) form.action += location.hash;';
+/** The second request of a double click may reach another process, which would find the old password wrong. */
+const SUBMIT_ONCE =
+  'let sentAt = -Infinity; document.forms[0].onsubmit = (event) => { if (event.timeStamp < sentAt + 5000) return false; sentAt = event.timeStamp; };';
+const SCRIPT = `${KEEP_FRAGMENT} ${SUBMIT_ONCE}`;
 
 /** They replace the app's own policy, which would usually block that script, with one that allows no other. */
 export const DEFAULT_PAGE_HEADERS = {
-  'content-security-policy': `default-src 'self'; script-src 'sha256-${hash('sha256', KEEP_FRAGMENT, 'base64')}'; base-uri 'none'; frame-ancestors 'self'`,
+  'content-security-policy': `default-src 'self'; script-src 'sha256-${hash('sha256', SCRIPT, 'base64')}'; base-uri 'none'; frame-ancestors 'self'`,
 };
 
 const NEW_PASSWORD_FIELDS = `<p><label>New password<br><input name="newPassword" type="password" autocomplete="new-password" required></label></p>
@@ -84,6 +88,6 @@ ${form.challenged ? '<p>Your browser sent no usable Kerberos ticket.</p>' : ''}
 ${form.error === undefined ? '' : `<p role="alert">${escapeHtml(form.error)}</p>`}
 ${form.takesPasswords ? passwordForm : ''}
 <form method="post" action="${form.ticketAction}">${next}<p><button>Use single sign-on</button></p></form>
-<script>${KEEP_FRAGMENT}</script></html>
+<script>${SCRIPT}</script></html>
 `;
 }

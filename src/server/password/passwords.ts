@@ -1,6 +1,7 @@
 import { NegotiateError } from '../../errors/negotiate-error.js';
 import type { KpasswdLink } from '../../kerberos/client/change-password.js';
 import type { VerifiedUser } from '../user/verified-user.js';
+import { ChangeTurns } from './change-turns.js';
 import {
   changePassword,
   realmsOf,
@@ -26,6 +27,7 @@ function notText(): NegotiateError {
 
 /** Checks passwords against the KDC. */
 export class Passwords {
+  readonly turns = new ChangeTurns((wait) => this.#bounded(wait));
   readonly #settings: PasswordSettings;
   #running = 0;
 

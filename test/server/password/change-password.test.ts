@@ -4,7 +4,7 @@ import { inspect } from 'node:util';
 import { createAuthenticator } from 'negotiate-sso';
 import { createTestRealm } from 'negotiate-sso/testing';
 import request from 'supertest';
-import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { KdcNetwork } from '../../../src/kerberos/client/kdc-network.js';
 import { KpasswdNetwork } from '../../../src/kerberos/client/kpasswd-network.js';
 import { exchangeOverTcp, frame } from '../../../src/kerberos/client/tcp.js';
@@ -90,6 +90,48 @@ describe('changePassword', () => {
     ahead = 200_000;
     const { outcome } = await auth.authenticate({ headers: { cookie: cookieHeader(headers['set-cookie']) } });
     expect(outcome).toBe('authenticated');
+  });
+
+  it("makes one account's changes one at a time, under each spelling", async () => {
+    const auth = (await start()).server();
+    const outcomes = await Promise.all(
+      ['alice', 'alice@corp.test', 'CORP.TEST\\alice'].map((user, index) =>
+        auth.changePassword(user, 'password', NEW + index).then(
+          ({ name }) => name,
+          ({ code }) => code,
+        ),
+      ),
+    );
+    expect(outcomes).toEqual(['alice@CORP.TEST', 'WRONG_PASSWORD', 'WRONG_PASSWORD']);
+    await auth.verifyPassword('alice', `${NEW}0`);
+  });
+
+  it('counts a wrong password once for identical changes that overlap', async () => {
+    const auth = (await start()).server(undefined, { passwordLimit: { attempts: 2 } });
+    const change = () => codeOf(() => auth.changePassword('alice', 'wrong', NEW));
+    expect(await Promise.all([change(), change()])).toEqual(['WRONG_PASSWORD', 'WRONG_PASSWORD']);
+    await auth.verifyPassword('alice', 'password');
+  });
+
+  it('proves the new password again for a repeat, and soon forgets the change', async () => {
+    const { server } = await start();
+    const [auth, other] = [server(), server()];
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const change = () => codeOf(() => auth.changePassword('alice', 'password', NEW));
+    await auth.changePassword('alice', 'password', NEW);
+    await other.changePassword('alice', NEW, 'a third one');
+    expect(await change()).toBe('CHANGED_BUT_NOT_SIGNED_IN');
+    vi.advanceTimersByTime(10_000);
+    expect(await change()).toBe('WRONG_PASSWORD');
+  });
+
+  it('tells a repeat that the password was changed, if the sign-in failed', async () => {
+    const auth = (await start()).server(undefined, { keytab: (await createTestRealm()).keytab });
+    for (let round = 0; round < 2; round++)
+      expect(await codeOf(() => auth.changePassword('alice', 'password', NEW))).toBe(
+        'CHANGED_BUT_NOT_SIGNED_IN',
+      );
   });
 
   it('signs nobody in through a KDC that lacks our key', async () => {
