@@ -26,9 +26,9 @@ export function printLines(stream: System['stdout'], lines: readonly Line[]): vo
   stream.write(lines.map((line) => `${render(line)}\n`).join(''));
 }
 
-export function printJson(stream: System['stdout'], value: object): void {
+export function printJson(stream: System['stdout'], value: object, indent = 2): void {
   // JSON.stringify leaves C1 and bidirectional controls as they are. Our escapes are valid JSON too.
-  printLines(stream, JSON.stringify(value, undefined, 2).split('\n'));
+  printLines(stream, JSON.stringify(value, undefined, indent).split('\n'));
 }
 
 export function table(rows: readonly (readonly string[])[]): string[] {

@@ -44,9 +44,11 @@ function usageError({ code, message }: CommanderError): CommandError {
 export async function runCommand(args: readonly string[], system: System): Promise<number> {
   // Known before parsing, so that a usage error is JSON too.
   const json = args.includes('--json');
+  // A command that keeps running prints one line for each report.
+  const indent = args.includes('--watch') ? 0 : 2;
   let exitCode: number = ExitCode.OK;
   const deliver = (report: Report): void => {
-    if (json) printJson(system.stdout, report.json);
+    if (json) printJson(system.stdout, report.json, indent);
     else printLines(system.stdout, report.lines);
     if (!report.ok) exitCode = ExitCode.FAILED;
   };
@@ -59,7 +61,7 @@ export async function runCommand(args: readonly string[], system: System): Promi
     const { exitCode, ...problem } = describeFailure(
       error instanceof CommanderError ? usageError(error) : error,
     );
-    if (json) printJson(system.stdout, { error: problem });
+    if (json) printJson(system.stdout, { error: problem }, indent);
     else printLines(system.stderr, [{ label: 'error: ', colour: 'red', text: problem.message }]);
     return exitCode;
   }
