@@ -185,7 +185,7 @@ function addGmsa(keytab: Command, system: System, deliver: Deliver): void {
     "write a group managed service account's keytab, and keep it fresh",
     ['negotiate-sso keytab gmsa http.keytab --account gweb --reader-keytab /etc/krb5.keytab --watch'],
   )
-    .argument('[file]', 'the keytab to write or update, with mode 0600')
+    .argument('[file]', 'the keytab to write or update; a new one gets mode 0600')
     .option('-o, --output <file>', 'the same as the argument')
     .option('--account <name>', 'the managed account, with or without its $')
     .option('--principal <name>', "an SPN to write; repeatable (default: all of the account's)", repeatable)

@@ -180,15 +180,19 @@ describe('the keys in the file', () => {
 
 describe('--watch', () => {
   /** Returns the seconds at which it read. */
-  function watch(refresh: (count: number) => number) {
+  function watch(refresh: (count: number) => number, deliver = vi.fn()) {
     vi.useFakeTimers({ now: 0 });
     const on = vi.spyOn(process, 'on');
     const times: number[] = [];
     const stderr = new Writable({ write: (_chunk, _encoding, done) => done() });
-    const done = keepFresh(async () => refresh(times.push(Date.now() / 1000)), {
-      now: Date.now,
-      stderr,
-    } as never);
+    const done = keepFresh(
+      async () => refresh(times.push(Date.now() / 1000)),
+      {
+        now: Date.now,
+        stderr,
+      } as never,
+      deliver,
+    );
     const [, stop] = on.mock.calls.find(([name]) => name === 'SIGTERM');
     onTestFinished(async () => {
       stop();
@@ -207,6 +211,15 @@ describe('--watch', () => {
     });
     await vi.advanceTimersByTimeAsync(3810_000);
     expect(times).toEqual([0, 5, 15, 35, 75, 135, 195, 3795, 3800, 3810]);
+  });
+
+  it('reports a failed read as JSON too', async () => {
+    const deliver = vi.fn();
+    watch(() => {
+      throw unavailable('down');
+    }, deliver);
+    await vi.advanceTimersByTimeAsync(1000);
+    expect(deliver.mock.calls).toMatchObject([[{ json: { error: { code: 'DIRECTORY_UNAVAILABLE' } } }]]);
   });
 
   it('pauses though the directory always asks for another read', async () => {

@@ -1,6 +1,16 @@
 // `keytab gmsa` against Samba 4.22. Samba, MIT's clients and the watching command share one clock, from libfaketime.
-import { chownSync, existsSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  existsSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { Resolver } from 'node:dns/promises';
+import { dirname } from 'node:path';
 import { createAuthenticator } from 'negotiate-sso';
 import { initiateContext } from 'negotiate-sso/gss';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
@@ -136,6 +146,59 @@ describeWith([...SAMBA_4_22, 'faketime', 'curl', 'kvno'], 'A managed service acc
     expect(statSync(path)).toMatchObject({ uid: 1234, gid: 1235 });
   });
 
+  it("keeps the group's right to read, and takes away that of others at once", async () => {
+    const path = scratchPath();
+    await gmsa(path);
+    chownSync(path, 0, 1235);
+    chmodSync(path, 0o644);
+    expect(await gmsa(path)).toMatchObject({ warnings: [expect.stringContaining('open to all users')] });
+    expect(statSync(path)).toMatchObject({ uid: 0, gid: 1235, mode: 0o100640 });
+    expect(await gmsa(path, [...asHost('gweb'), '--principal=HTTP/localhost'])).toMatchObject({
+      changed: true,
+      warnings: [],
+    });
+    expect(statSync(path)).toMatchObject({ uid: 0, gid: 1235, mode: 0o100640 });
+  });
+
+  it.each([
+    ['a folder that it cannot write', 1234, [0, 0, 0o600], /cannot be written: permission is denied/],
+    ['an owner that it cannot keep', 0, [1234, 0, 0o640], /cannot be written: .*its owner \(user id 1234\)/],
+    ['a group that it cannot keep', 0, [0, 1235, 0o640], /cannot be written: .*its group \(group id 1235\)/],
+    [
+      'a file that it cannot read',
+      0,
+      [1234, 1235, 0o600],
+      /cannot be read: permission is denied(?!.*--force)/,
+    ],
+    ['nothing, if the group has no rights', 0, [0, 1235, 0o600], /^{"path":.*"changed":false.*}$/m],
+  ] as const)(
+    'with --watch, reports at the first read %s',
+    async (_, folderOwner, [uid, gid, mode], message) => {
+      const own = tempFolder();
+      onTestFinished(own.remove);
+      const path = own.file('http.keytab');
+      await gmsa(path);
+      const before = readFileSync(path);
+      chownSync(path, uid, gid);
+      chmodSync(path, mode);
+      chownSync(dirname(path), folderOwner, 0);
+      chmodSync(dirname(path), 0o755);
+      const { server } = await startRelay(corp.address, 389);
+      const args = ['keytab', 'gmsa', path, ...asHost('gweb'), '--server', server, '--watch', '--json'];
+      // Without its capabilities, root is bound by a file's permissions as any user is.
+      const command = [
+        '--bounding-set=-all',
+        '--inh-caps=-all',
+        process.execPath,
+        ...tsArgs('src/cli/main.ts', ...args),
+      ];
+      const watcher = start('setpriv', command, { env: { ...clockEnv, KRB5_CONFIG: krb5Config } });
+      onTestFinished(watcher.stop);
+      await watcher.printed(message);
+      expect([readFileSync(path), readdirSync(dirname(path))]).toEqual([before, ['http.keytab']]);
+    },
+  );
+
   it('names the cause of each failure, and leaves the old file whole', async () => {
     const path = scratchPath();
     await gmsa(path);
@@ -148,6 +211,12 @@ describeWith([...SAMBA_4_22, 'faketime', 'curl', 'kvno'], 'A managed service acc
       [asHost('gnew'), 'FILE_EXISTS', /not those of gnew\$.*--force/],
       [[...asHost('gweb'), '--principal=HTTP/api.corp.test'], 'UNKNOWN_SERVICE', /not an SPN of gweb\$/],
       [[...asHost('gweb'), '--reader=nobody'], 'UNKNOWN_PRINCIPAL', /--reader/],
+      [
+        ['--account=gweb', '--reader-keytab=nofile'],
+        'KEYTAB_UNREADABLE',
+        /found\)\. Point --reader-keytab[^.]*\.$/,
+      ],
+      [[...asHost('gweb'), '--server', corp.address, '--watch'], 'UNKNOWN_SERVICE', /own host name/],
       [['--account=gweb'], 'CCACHE_UNAVAILABLE', /--reader-keytab/],
     ] as const) {
       expect(await gmsa(path, [...flags])).toEqual({
@@ -158,7 +227,7 @@ describeWith([...SAMBA_4_22, 'faketime', 'curl', 'kvno'], 'A managed service acc
     }
     expect(await gmsa(path, [...asHost('gnew'), '--force'])).toMatchObject({
       status: 0,
-      warnings: [expect.stringContaining('is disabled')],
+      warnings: [expect.stringContaining('is disabled'), expect.stringContaining('has no SPN')],
     });
   });
 

@@ -1,3 +1,4 @@
+import type { Stats } from 'node:fs';
 import { lstat, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { reasonOf } from '../../errors/negotiate-error.js';
@@ -16,7 +17,9 @@ function exists(path: string): CommandError {
 
 /** Refuses early, before a password is typed, what `writePrivateFile` would or should refuse. */
 export async function checkDestination(path: string, replace: boolean): Promise<void> {
-  const folder = await stat(dirname(path)).catch(() => undefined);
+  const folder = await stat(dirname(path)).catch((error: unknown) => {
+    if (!['ENOENT', 'ENOTDIR'].includes(reasonOf(error))) throw unwritable(path, fileProblem(error));
+  });
   if (!folder?.isDirectory()) throw unwritable(path, 'its directory does not exist');
   const present = await lstat(path).catch(() => undefined);
   if (present === undefined) return;
@@ -27,9 +30,14 @@ export async function checkDestination(path: string, replace: boolean): Promise<
 }
 
 /** On Windows the file may not have become private. Report `describeWritten` or `privacyWarning`. */
-export async function writePrivateFile(path: string, content: Buffer, replace: boolean): Promise<void> {
+export async function writePrivateFile(
+  path: string,
+  content: Buffer,
+  replace: boolean,
+  like?: Stats,
+): Promise<void> {
   try {
-    await (replace ? replacePrivateFile : createPrivateFile)(path, content);
+    await (replace ? replacePrivateFile : createPrivateFile)(path, content, like);
   } catch (error) {
     throw reasonOf(error) === 'EEXIST' ? exists(path) : unwritable(path, fileProblem(error));
   }

@@ -30,7 +30,7 @@ interface Bound {
   readonly address: ServerAddress;
 }
 
-const SPN_ADVICE = 'A server must be named by its own host name, not by an alias or an address.';
+export const SPN_ADVICE = 'A server must be named by its own host name, not by an alias or an address.';
 
 export class Link {
   readonly #servers: ServerSet;

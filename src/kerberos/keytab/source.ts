@@ -31,7 +31,7 @@ export interface LoadedKeytab {
 
 const POLL_INTERVAL_MS = 500;
 
-const WHERE_TO_POINT =
+export const WHERE_TO_POINT =
   ' Point the keytab option or KRB5_KTNAME at a keytab file that this process may read. A client reads KRB5_CLIENT_KTNAME instead.';
 
 function unreadable(label: string, error: unknown, hint = ''): NegotiateError {

@@ -10,7 +10,6 @@ import { passwordSecret } from '../../../kerberos/client/secret.js';
 import { PrincipalType } from '../../../kerberos/constants.js';
 import type { KeytabEntry } from '../../../kerberos/keytab/codec.js';
 import { distinctPrincipals, quotePrincipal, type Principal } from '../../../kerberos/principal.js';
-import { privacyWarning } from '../../../util/private-files.js';
 import type { DirectoryFlags } from '../../directory-access.js';
 import { CommandError, asRefusal, attempt } from '../../failure.js';
 import { freshTicket } from '../../kdc-access.js';
@@ -123,11 +122,14 @@ async function doubts(
   [spn]: readonly Principal[],
   entries: readonly KeytabEntry[],
 ): Promise<string[]> {
-  if (isDisabled) return [`${quotePrincipal(name)} is disabled, so nobody can sign in. Enable it.`];
+  const found: string[] = [];
+  if (isDisabled) found.push(`${quotePrincipal(name)} is disabled, so nobody can sign in. Enable it.`);
   if (spn === undefined)
-    return [
+    found.push(
       `${quotePrincipal(name)} has no SPN, so nobody can sign in. Register HTTP/ and the server's host name.`,
-    ];
+    );
+  // The KDC issues no ticket to check the keys with.
+  if (isDisabled || spn === undefined) return found;
   const ticket = await freshTicket(reader, spn).catch(asRefusal);
   if (ticket instanceof NegotiateError) return [`The keys were not checked. ${ticket.message}`];
   if (ticket.encrypted.enctype === RC4_HMAC.id)
@@ -141,7 +143,11 @@ async function doubts(
   ];
 }
 
-async function refresh(job: Job, system: System): Promise<{ report: Report; freshUntil: number }> {
+async function refresh(
+  job: Job,
+  system: System,
+  mustWrite: boolean,
+): Promise<{ report: Report; freshUntil: number }> {
   const { path, flags } = job;
   const reader = await signInAsReader(flags, system);
   try {
@@ -159,10 +165,9 @@ async function refresh(job: Job, system: System): Promise<{ report: Report; fres
         keys.map((key) => ({ principal, kvno, timestamp, key })),
       ),
     );
-    const changed = await replaceKeys(path, held, written);
+    const { changed, warnings } = await replaceKeys(path, held, written, mustWrite);
 
-    const exposure = changed ? await privacyWarning(path) : undefined;
-    const warnings = [...(exposure ? [exposure] : []), ...(await doubts(reader, account, spns, written))];
+    warnings.push(...(await doubts(reader, account, spns, written)));
     const entries = listEntries(written);
     const nextChange = isoTime(changesAt);
     const lines: Line[] = [
@@ -185,10 +190,13 @@ export async function gmsaKeytab(
 ): Promise<void> {
   const job = await jobFrom(file, flags);
   await checkDestination(job.path, true);
+  // A watcher that cannot replace the file must fail now, and not at the change in a month.
+  let mustWrite = flags.watch === true;
   const once = async (): Promise<number> => {
-    const { report, freshUntil } = await refresh(job, system);
+    const { report, freshUntil } = await refresh(job, system, mustWrite);
+    mustWrite = false;
     deliver(report);
     return freshUntil;
   };
-  await (flags.watch ? keepFresh(once, system) : once());
+  await (flags.watch ? keepFresh(once, system, deliver) : once());
 }

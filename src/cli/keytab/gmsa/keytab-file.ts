@@ -1,13 +1,16 @@
 // The file that `keytab gmsa` keeps: what it holds already, and its replacement.
-import { lchown, lstat } from 'node:fs/promises';
+import { lstat } from 'node:fs/promises';
 import { NegotiateError } from '../../../errors/negotiate-error.js';
 import { encodeKeytab, type KeytabEntry } from '../../../kerberos/keytab/codec.js';
-import { loadKeytab } from '../../../kerberos/keytab/source.js';
+import { parseKeytab } from '../../../kerberos/keytab/parse.js';
 import { quotePrincipal, sameComponentsIgnoringCase, type Principal } from '../../../kerberos/principal.js';
-import { fileProblem } from '../../../util/files.js';
+import { fileProblem, readSmallFile } from '../../../util/files.js';
+import { privacyWarning } from '../../../util/private-files.js';
 import { useAndWipe } from '../../../util/secret-bytes.js';
 import { CommandError, attempt } from '../../failure.js';
 import { checkDestination, writePrivateFile } from '../private-file.js';
+
+const OTHERS = 0o007;
 
 export interface HeldKeys {
   readonly all: readonly KeytabEntry[];
@@ -21,8 +24,12 @@ export async function readHeldKeys(path: string, account: Principal, force: bool
   const present = await lstat(path).catch(() => undefined);
   if (present === undefined || present.size === 0) return { all: [], own: [] };
 
-  const loaded = attempt(() => loadKeytab(`FILE:${path}`));
-  const all = loaded instanceof NegotiateError ? [] : loaded.entries;
+  // Even with `force`: the file may hold old keys that are still needed.
+  const content = await readSmallFile(path).catch((error: unknown) => {
+    throw new NegotiateError('KEYTAB_UNREADABLE', `${path} cannot be read: ${fileProblem(error)}.`);
+  });
+  const loaded = attempt(() => useAndWipe(content, () => parseKeytab(content, path)));
+  const all = loaded instanceof NegotiateError ? [] : loaded;
   const own = all.filter(
     ({ principal }) => principal.realm === account.realm && sameComponentsIgnoringCase(principal, account),
   );
@@ -38,25 +45,25 @@ export async function readHeldKeys(path: string, account: Principal, force: bool
   );
 }
 
-/** Returns false if the file had these entries already. */
+/** With `always`, it replaces even a file that has these entries already, which proves that it can. */
 export async function replaceKeys(
   path: string,
   held: HeldKeys,
   entries: readonly KeytabEntry[],
-): Promise<boolean> {
+  always: boolean,
+): Promise<{ changed: boolean; warnings: string[] }> {
   const content = encodeKeytab(entries);
   try {
-    if (useAndWipe(encodeKeytab(held.all), (before) => before.equals(content))) return false;
+    const changed = !useAndWipe(encodeKeytab(held.all), (before) => before.equals(content));
     const earlier = await lstat(path).catch(() => undefined);
-    await writePrivateFile(path, content, true);
+    const wasOpen = process.platform !== 'win32' && ((earlier?.mode ?? 0) & OTHERS) !== 0;
+    if (!changed && !wasOpen && !always) return { changed, warnings: [] };
     // Only root can read a host's keytab, and the server, which is rarely root, must still read this one.
-    if (earlier !== undefined && process.getuid?.() === 0) {
-      await lchown(path, earlier.uid, earlier.gid).catch((error: unknown) => {
-        const message = `${path} was written, but cannot be given back to its owner: ${fileProblem(error)}.`;
-        if (earlier.uid !== 0) throw new CommandError('FILE_UNWRITABLE', message);
-      });
-    }
-    return true;
+    await writePrivateFile(path, content, true, earlier);
+    const warning = wasOpen
+      ? `${path} was open to all users, and is now closed to all but its owner and its group. Check that the server's user is one of those.`
+      : await privacyWarning(path);
+    return { changed, warnings: warning === undefined ? [] : [warning] };
   } finally {
     content.fill(0);
   }

@@ -1,9 +1,9 @@
 // Reads a group managed service account from a controller of its domain, over sealed LDAP.
 import { readForest, type Searcher } from '../../../directory/ldap/forest.js';
-import { Link } from '../../../directory/ldap/link.js';
+import { Link, SPN_ADVICE } from '../../../directory/ldap/link.js';
 import { textOf, textsOf, type LdapEntry } from '../../../directory/ldap/search.js';
 import { NamingDns, domainControllers } from '../../../directory/ldap/servers.js';
-import { isError, parseAs } from '../../../errors/negotiate-error.js';
+import { NegotiateError, hasCode, isError, parseAs } from '../../../errors/negotiate-error.js';
 import { InitiatorCredential } from '../../../gss/api/initiator-credential.js';
 import type { KerberosClient } from '../../../kerberos/client/kerberos-client.js';
 import { quotePrincipal, type Principal } from '../../../kerberos/principal.js';
@@ -123,6 +123,11 @@ export async function readManagedAccount(
   });
   try {
     return await findManagedAccount((search) => link.search(search), account, reader.client);
+  } catch (error) {
+    // The KDC does not know a name that --server gave. That is no outage, so --watch must not wait for it to end.
+    if (server && hasCode(error, 'DIRECTORY_UNAVAILABLE') && error.message.includes(SPN_ADVICE))
+      throw new NegotiateError('UNKNOWN_SERVICE', error.message, { cause: error });
+    throw error;
   } finally {
     link.dispose();
   }

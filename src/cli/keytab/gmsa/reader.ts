@@ -3,6 +3,7 @@ import type { KdcLink } from '../../../kerberos/client/exchange.js';
 import type { KerberosClient } from '../../../kerberos/client/kerberos-client.js';
 import { clientFromKeytab } from '../../../kerberos/client/sign-in.js';
 import { NegotiateError, hasCode } from '../../../errors/negotiate-error.js';
+import { WHERE_TO_POINT } from '../../../kerberos/keytab/source.js';
 import { quotePrincipal } from '../../../kerberos/principal.js';
 import { parseAccountName } from '../../../kerberos/spellings.js';
 import { chooseAccount, ownServices } from '../../../server/account/account-name.js';
@@ -39,7 +40,11 @@ export async function signInAsReader(flags: ReaderFlags, system: System): Promis
       );
     });
   }
-  const { entries } = await readKeytab(flags.readerKeytab, system);
+  const { entries } = await readKeytab(flags.readerKeytab, system).catch((error: unknown) => {
+    if (!hasCode(error, 'KEYTAB_UNREADABLE')) throw error;
+    const advice = ' Point --reader-keytab at a keytab file that this process may read.';
+    throw new NegotiateError(error.code, error.message.replace(WHERE_TO_POINT, advice));
+  });
   const wanted = flags.reader === undefined ? undefined : parseAccountName(flags.reader);
   const name = chooseAccount(entries, ownServices(entries)[0], { name: wanted });
   return clientFromKeytab(environment, name, () => entries).catch((error: unknown) => {

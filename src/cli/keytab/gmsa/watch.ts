@@ -1,7 +1,7 @@
 // When `keytab gmsa --watch` reads the password again.
 import { hasCode } from '../../../errors/negotiate-error.js';
 import { describeFailure } from '../../failure.js';
-import { isoTime, printLines } from '../../output.js';
+import { isoTime, printLines, type Report } from '../../output.js';
 import { onStopSignal } from '../../stop-signal.js';
 import type { System } from '../../system.js';
 
@@ -22,7 +22,11 @@ async function pause(milliseconds: number, { now }: System, isStopped: () => boo
  * Repeats `refresh`, which returns the time until which its result is fresh, until a signal comes. A refresh that is
  * under way is finished, unless a second signal comes.
  */
-export async function keepFresh(refresh: () => Promise<number>, system: System): Promise<void> {
+export async function keepFresh(
+  refresh: () => Promise<number>,
+  system: System,
+  deliver: (report: Report) => void,
+): Promise<void> {
   let isStopped = false;
   const signals = onStopSignal(() => (isStopped = true));
 
@@ -40,7 +44,10 @@ export async function keepFresh(refresh: () => Promise<number>, system: System):
       // A mistake in the set-up must not look like a service that runs.
       if (!hasWorked && !hasCode(error, 'KDC_UNREACHABLE', 'DIRECTORY_UNAVAILABLE')) throw error;
       const pauseMs = Math.min(MIN_PAUSE_MS * 2 ** failures++, MAX_RETRY_PAUSE_MS);
-      const text = `${describeFailure(error).message} The next try is at ${isoTime(system.now() + pauseMs)}.`;
+      const { code, message } = describeFailure(error);
+      // For --json. A read that will be tried again does not decide the exit code.
+      deliver({ ok: true, json: { error: { code, message } }, lines: [] });
+      const text = `${message} The next try is at ${isoTime(system.now() + pauseMs)}.`;
       printLines(system.stderr, [{ label: 'error: ', colour: 'red', text }]);
       return pauseMs;
     }
