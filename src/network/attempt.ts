@@ -9,5 +9,12 @@ export interface Failure {
 
 export type Outcome<T> = { readonly answer: T } | { readonly failures: readonly Failure[] };
 
-/** Asks one server. When `signal` aborts, it must close what it has opened and settle at once. */
-export type Attempt<T> = (server: ServerAddress, signal: AbortSignal) => Promise<Outcome<T>>;
+/**
+ * Asks one server. When `signal` aborts, it must close what it has opened and settle at once. It may call `onOpen` when
+ * it has connected, to be given longer.
+ */
+export type Attempt<T> = (
+  server: ServerAddress,
+  signal: AbortSignal,
+  onOpen?: () => void,
+) => Promise<Outcome<T>>;

@@ -17,7 +17,11 @@ export interface FailOverPlan {
   /** For a request that must not reach two servers at once. */
   readonly oneAtATime?: boolean;
   /** Where an attempt is costly, a sweep first asks each address with this. It gives the problem, if there is one. */
-  readonly knock?: (address: ServerAddress, signal: AbortSignal) => Promise<string | undefined>;
+  readonly knock?: (
+    address: ServerAddress,
+    signal: AbortSignal,
+    onOpen?: () => void,
+  ) => Promise<string | undefined>;
 }
 
 /** The same wait as in MIT's library. */
@@ -115,11 +119,12 @@ function addressesOf(server: ServerAddress, dns: Dns, signal: AbortSignal): Prom
 }
 
 function atEachAddress<T>(attempt: Attempt<T>, plan: FailOverPlan): Attempt<T> {
-  return async (server, signal) => {
-    if (isIP(server.host) !== 0) return attempt(server, signal);
+  return async (server, signal, onOpen) => {
+    const ask: Attempt<T> = (address, inner) => attempt(address, inner, onOpen);
+    if (isIP(server.host) !== 0) return ask(server, signal);
     try {
       const addresses = await addressesOf(server, plan.dns, signal);
-      const outcome = await race(inOrder(addresses, plan), attempt, plan, { outer: signal });
+      const outcome = await race(inOrder(addresses, plan), ask, plan, { outer: signal });
       return 'answer' in outcome
         ? outcome
         : { failures: outcome.failures.map((one) => ({ ...one, server })) };
@@ -133,9 +138,9 @@ function atEachAddress<T>(attempt: Attempt<T>, plan: FailOverPlan): Attempt<T> {
 function afterKnock<T>(attempt: Attempt<T>, plan: FailOverPlan): SweepAttempt<T> {
   const { knock } = plan;
   if (knock === undefined) return atEachAddress(attempt, plan);
-  return (server, signal, onAlive) =>
+  return (server, signal, onOpen, onAlive) =>
     atEachAddress<T>(async (address, inner) => {
-      const problem = await knock(address, inner);
+      const problem = await knock(address, inner, onOpen);
       if (problem !== undefined) return { failures: [{ server: address, problem }] };
       onAlive();
       return attempt(address, inner);

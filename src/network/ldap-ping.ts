@@ -157,9 +157,13 @@ export function pingControllers(
 export function knockOverTcp(
   { host, port }: ServerAddress,
   signal: AbortSignal,
+  onOpen?: () => void,
 ): Promise<string | undefined> {
   return new Promise((resolve) => {
-    const socket = connect({ host, port, noDelay: true }, () => socket.write(encodePing(1)));
+    const socket = connect({ host, port, noDelay: true }, () => {
+      onOpen?.();
+      socket.write(encodePing(1));
+    });
     const finish = (problem?: string): void => {
       socket.destroy();
       resolve(problem);

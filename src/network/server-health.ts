@@ -16,6 +16,8 @@ interface Contact {
 export class ServerHealth {
   /** The sweeps that are under way, by their servers. Each gives the server that it found. */
   readonly sweeps = new Map<string, Promise<ServerAddress | undefined>>();
+  /** The servers, by the same key, whose last sweep was a quick one and found nothing. */
+  readonly needPatience = new Set<string>();
   readonly #now: Clock;
   readonly #contacts = new Map<string, Contact>();
   readonly #hint: (() => string | undefined) | undefined;

@@ -8,6 +8,7 @@ import type { ServerHealth } from './server-health.js';
 export type SweepAttempt<T> = (
   server: ServerAddress,
   signal: AbortSignal,
+  onOpen: () => void,
   onAlive: () => void,
 ) => Promise<Outcome<T>>;
 
@@ -16,6 +17,10 @@ const WIDTHS = [1, 8, 32];
 const WIDEN_AFTER_MS = 100;
 /** A near server answers within this. It doubles each time that the sweep comes back to a server. */
 const FIRST_PATIENCE_MS = 125;
+/** After a sweep that found nothing, the next starts with this. They alternate, since it may not reach every server. */
+const LONG_PATIENCE_MS = 1000;
+/** So many that accept the connection are waited for to the end. Not all, since a firewall may accept every one. */
+const MAX_KEPT_OPEN = 8;
 /** The first few are waited for to the end, in case every server is slow. */
 const NEVER_GIVEN_UP = 4;
 
@@ -30,13 +35,15 @@ function sweep<T>(
   attempt: SweepAttempt<T>,
   health: ServerHealth,
   signal: AbortSignal,
+  firstPatienceMs: number,
 ): Promise<{ outcome: Outcome<T>; found?: ServerAddress }> {
   const waiting: Turn[] = servers.map((server, index) => ({
     server,
-    patienceMs: index < NEVER_GIVEN_UP ? undefined : FIRST_PATIENCE_MS,
+    patienceMs: index < NEVER_GIVEN_UP ? undefined : firstPatienceMs,
   }));
   const running = new Map<AbortController, ServerAddress>();
   const failures = new Map<ServerAddress, readonly Failure[]>();
+  const keptOpen = new Set<AbortController>();
   const widths = [...WIDTHS];
   let width = 0;
   let widenTimer: NodeJS.Timeout | undefined;
@@ -57,6 +64,7 @@ function sweep<T>(
       if (isOver) return;
       const earlier = [...running.values()].slice(0, [...running.keys()].indexOf(controller));
       running.delete(controller);
+      keptOpen.delete(controller);
       health.note(server, 'answer' in outcome);
       if ('answer' in outcome) {
         for (const silent of earlier) if (silent !== server) health.note(silent, false);
@@ -76,7 +84,12 @@ function sweep<T>(
         controller.abort();
       };
       const keep = patienceMs === undefined ? (): void => undefined : ioTimeout(giveWay, patienceMs);
-      const attempting = attempt(server, controller.signal, keep).finally(keep);
+      const onOpen = (): void => {
+        if (patienceMs === undefined || keptOpen.size >= MAX_KEPT_OPEN) return;
+        keptOpen.add(controller);
+        keep();
+      };
+      const attempting = attempt(server, controller.signal, onOpen, keep).finally(keep);
       attempting.then((outcome) => settle(controller, server, outcome), stop);
       attempting.catch(reject);
     };
@@ -105,21 +118,35 @@ export async function sharedSweep<T>(
   health: ServerHealth,
   signal: AbortSignal,
 ): Promise<Outcome<T>> {
-  const { sweeps } = health;
+  const { sweeps, needPatience } = health;
   const aborted = new Promise<undefined>((resolve) => {
     signal.addEventListener('abort', () => resolve(undefined));
   });
   for (let other = sweeps.get(key); other !== undefined; other = sweeps.get(key)) {
     const found = await Promise.race([other, aborted]);
     if (found !== undefined && !signal.aborted) {
-      const outcome = await attempt(found, signal, () => undefined);
+      const outcome = await attempt(
+        found,
+        signal,
+        () => undefined,
+        () => undefined,
+      );
       health.note(found, 'answer' in outcome);
       if ('answer' in outcome) return outcome;
     }
     if (signal.aborted)
       return { failures: servers.map((server) => ({ server, problem: 'no answer in time' })) };
   }
-  const sweeping = sweep(servers, attempt, health, signal).finally(() => sweeps.delete(key));
+  const isPatient = needPatience.delete(key);
+  const started = performance.now();
+  const sweeping = sweep(servers, attempt, health, signal, isPatient ? LONG_PATIENCE_MS : FIRST_PATIENCE_MS)
+    .then((result) => {
+      // One that ended early, because a known server answered, says nothing.
+      if (!result.found && !isPatient && performance.now() - started > LONG_PATIENCE_MS)
+        needPatience.add(key);
+      return result;
+    })
+    .finally(() => sweeps.delete(key));
   sweeps.set(
     key,
     sweeping.then(

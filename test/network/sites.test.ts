@@ -7,6 +7,7 @@ import { KdcNetwork } from '../../src/kerberos/client/kdc-network.js';
 import { frame } from '../../src/kerberos/client/tcp.js';
 import { readPingReply } from '../../src/network/ldap-ping.js';
 import { ServerHealth } from '../../src/network/server-health.js';
+import { sharedSweep } from '../../src/network/sweep.js';
 import { fileWith } from '../cli/run.js';
 import { CATALOGUE, CHILD, DOMAIN } from '../directory/forest.js';
 import { mockLdap } from '../directory/mock-ldap.js';
@@ -177,6 +178,31 @@ describe('200 controllers, most of them silent, and no answer to pings', () => {
     const silent = await silentServers(60);
     const network = new KdcNetwork(await optionsFor({ [KDCS]: silent.toSpliced(10, 0, slow) }));
     expect(await ask(network)).toBe('slow');
+  });
+
+  it('wait for a slow one that accepts the connection', async () => {
+    const slow = await serve((socket) => setTimeout(() => socket.end(frame(Buffer.from('slow'))), 600));
+    const network = new KdcNetwork(
+      await optionsFor({ [KDCS]: (await silentServers(60)).toSpliced(5, 0, slow) }),
+    );
+    expect([await ask(network), slow.sockets.length]).toEqual(['slow', 1]);
+  });
+
+  it('are given longer after a search that found nothing', async () => {
+    const servers = Array.from({ length: 200 }, (_, port) => ({ host: 'dc', port }));
+    const health = new ServerHealth(Date.now);
+    const attempt = (server, signal) =>
+      new Promise((resolve) => {
+        if (server.port === 20) setTimeout(() => resolve({ answer: 'slow' }), 700);
+        signal.addEventListener('abort', () => resolve({ failures: [] }));
+      });
+    expect(await sharedSweep('', servers, attempt, health, AbortSignal.timeout(1200))).toHaveProperty(
+      'failures',
+    );
+    let asked = 0;
+    const counting = (server, signal) => ((asked += Number(server.port === 20)), attempt(server, signal));
+    const outcome = await sharedSweep('', servers, counting, health, AbortSignal.timeout(20_000));
+    expect([outcome, asked]).toEqual([{ answer: 'slow' }, 1]);
   });
 
   it('fail every waiting request if none answers, and leave no socket open', async () => {

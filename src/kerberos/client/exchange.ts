@@ -36,6 +36,8 @@ export interface KdcLink {
   readonly correctsClock?: boolean;
   /** The hosts that the `kdc` option or krb5.conf names as a realm's KDCs. */
   namedHosts?(realm: string): string[];
+  /** Whether a plain list in the `kdc` option applies to the realm. */
+  usesPlainList?(realm: string): boolean;
   send(realm: string, request: Buffer, options?: SendOptions): Promise<Buffer>;
 }
 

@@ -45,8 +45,12 @@ interface KdcFailure extends Failure {
 /** Sends one request. An address that has failed is not asked again, under whatever name. */
 function attemptOf(request: Buffer, { once = false, objectTo }: SendOptions): Attempt<Buffer> {
   const failed = new Map<string, KdcFailure>();
-  const ask = async (server: ServerAddress, signal: AbortSignal): Promise<Buffer | KdcFailure> => {
-    const result = await exchangeOverTcp(server, request, signal);
+  const ask = async (
+    server: ServerAddress,
+    signal: AbortSignal,
+    onOpen?: () => void,
+  ): Promise<Buffer | KdcFailure> => {
+    const result = await exchangeOverTcp(server, request, signal, onOpen);
     if ('problem' in result) return { server, problem: result.problem, isFinal: once && result.sent };
     const objection = objectTo?.(result.reply);
     if (objection === undefined) return result.reply;
@@ -54,8 +58,8 @@ function attemptOf(request: Buffer, { once = false, objectTo }: SendOptions): At
     const reply = kind === 'unavailable' ? undefined : result.reply;
     return { server, problem, reply, mayBeRefusal, isFinal: once && kind === 'unreadable' };
   };
-  return async (server, signal) => {
-    const result = failed.get(addressText(server)) ?? (await ask(server, signal));
+  return async (server, signal, onOpen) => {
+    const result = failed.get(addressText(server)) ?? (await ask(server, signal, onOpen));
     if (Buffer.isBuffer(result)) return { answer: result };
     // A sweep comes back to a server that it stopped waiting for.
     if (!signal.aborted) failed.set(addressText(server), result);
@@ -88,9 +92,11 @@ export class KdcNetwork implements KdcLink {
   readonly #timeoutMs: number;
   readonly #dns: Dns;
   readonly #health: ServerHealth;
+  readonly #sites: Sites;
   readonly #locator: KdcLocator;
 
-  constructor(options: KdcOptions & { now?: Clock }) {
+  /** It shares what `earlier`, made with the same options, learns of DNS and servers. It reads krb5.conf afresh. */
+  constructor(options: KdcOptions & { now?: Clock }, earlier?: KdcNetwork) {
     this.#timeoutMs = numberOption(options.kdcTimeoutMs, 'kdcTimeoutMs', {
       fallback: 5000,
       min: 1,
@@ -99,10 +105,14 @@ export class KdcNetwork implements KdcLink {
     const now = clockOption(options.now);
     const servers = listOption(options.dnsServers, 'dnsServers');
     if (servers !== undefined) checkDnsServers(servers);
-    this.#dns = new Dns({ servers, timeoutMs: this.#timeoutMs * DNS_SHARE_OF_TIME, now });
-    this.#health = new ServerHealth(now);
-    const sites = new Sites(this.#dns, { site: siteOption(options.site), timeoutMs: this.#timeoutMs, now });
-    this.#locator = new KdcLocator(options, sites, now);
+    this.#dns = earlier
+      ? earlier.#dns
+      : new Dns({ servers, timeoutMs: this.#timeoutMs * DNS_SHARE_OF_TIME, now });
+    this.#health = earlier ? earlier.#health : new ServerHealth(now);
+    this.#sites = earlier
+      ? earlier.#sites
+      : new Sites(this.#dns, { site: siteOption(options.site), timeoutMs: this.#timeoutMs, now });
+    this.#locator = new KdcLocator(options, this.#sites, now);
   }
 
   get config(): Krb5Config {
@@ -115,6 +125,10 @@ export class KdcNetwork implements KdcLink {
 
   namedHosts(realm: string): string[] {
     return this.#locator.namedHosts(realm);
+  }
+
+  usesPlainList(realm: string): boolean {
+    return this.#locator.plainListFor(realm) !== undefined;
   }
 
   get correctsClock(): boolean {

@@ -36,11 +36,13 @@ export function exchangeOverTcp(
   { host, port }: ServerAddress,
   request: Buffer,
   signal: AbortSignal,
+  onOpen?: () => void,
 ): Promise<TcpResult> {
   return new Promise((resolve) => {
     let sent = false;
     const socket = connect({ host, port, noDelay: true }, () => {
       sent = true;
+      onOpen?.();
       socket.write(frame(request));
     });
     const finish = (result: TcpResult): void => {
