@@ -69,6 +69,10 @@ export class ConfiguredKdcs implements KdcLink {
     return this.#network.namedHosts(realm);
   }
 
+  usesPlainList(realm: string): boolean {
+    return this.#network.usesPlainList(realm);
+  }
+
   knows(realm: string): boolean {
     if (this.wasGiven) return true;
     const { config } = this;

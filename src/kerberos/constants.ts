@@ -89,6 +89,7 @@ export const AuthorizationDataType = Object.freeze({
 export const PaDataType = Object.freeze({
   TGS_REQ: 1,
   ENC_TIMESTAMP: 2,
+  PK_AS_REQ: 16,
   ETYPE_INFO2: 19,
   FOR_USER: 129,
   S4U_X509_USER: 130,

@@ -91,7 +91,10 @@ it('does not search DNS for a realm that nobody referred it to', async () => {
 it('keeps to the KDCs that are given for the realm itself', async () => {
   const { address } = await corpKdc();
   const { signIn, queries } = await start({ 'CORP.TEST': address, [EU]: address }, [await mockKdc()]);
-  await expect(signIn()).rejects.toMatchObject({ code: 'KDC_REFUSED' });
+  await expect(signIn()).rejects.toMatchObject({
+    code: 'KDC_REFUSED',
+    message: expect.not.stringContaining('plain list'),
+  });
   expect(queries).toEqual([]);
 });
 

@@ -93,14 +93,19 @@ async function probe(
 }
 
 function refusal(
-  { now }: exchange.ClientEnvironment,
+  { kdc, now }: exchange.ClientEnvironment,
   client: Principal,
   error: KrbError,
   { purpose }: Wish,
 ): NegotiateError {
   // KDCs that predate PREAUTH_FAILED use this code for a wrong password.
   if (error.code === ProtocolError.BAD_INTEGRITY) return wrongPassword(client);
-  return explainKdcError(error, { client, server: serverFor(purpose, client), isInitial: true }, now());
+  const usesPlainList = kdc.usesPlainList?.(client.realm);
+  return explainKdcError(
+    error,
+    { client, server: serverFor(purpose, client), isInitial: true, usesPlainList },
+    now(),
+  );
 }
 
 /** Callers answer UNKNOWN_PRINCIPAL with another spelling of the name, which must not follow a proof. */
@@ -166,9 +171,11 @@ function chooseRecipe(
 function checkTakesTimestamp(answer: KrbError, client: Principal): void {
   const offers = (type: number): boolean => findPaData(padataIn(answer), type) !== undefined;
   if (offers(PaDataType.ENC_TIMESTAMP)) return;
-  const method = offers(PaDataType.SPAKE)
-    ? 'SPAKE'
-    : offers(PaDataType.FX_FAST) && 'FAST (Kerberos armoring)';
+  // A KDC that can do FAST always says so, also when it wants something else.
+  const other = offers(PaDataType.PK_AS_REQ)
+    ? 'a smart card (PKINIT) or a one-time code'
+    : 'FAST (Kerberos armoring)';
+  const method = offers(PaDataType.SPAKE) ? 'SPAKE' : offers(PaDataType.FX_FAST) && other;
   if (method === false) return;
   throw new NegotiateError(
     'KDC_REFUSED',

@@ -12,6 +12,7 @@ import {
 import { grantedRealm, quotePrincipal, type Principal } from '../principal.js';
 import { spellingHints } from '../spellings.js';
 
+const NOT_BY_SPN = ' On Active Directory a service signs in under its account name, not its SPN.';
 const PLAIN_LIST =
   " A plain list in the kdc option is asked for every realm: if this realm has other KDCs, list them by realm, as in kdc: { 'EU.CORP.TEST': 'dc1.eu.corp.test' }.";
 
@@ -98,7 +99,7 @@ function policyAdvice(error: KrbError, isInitial: boolean): string {
 /** What a KDC's refusal means for the request that caused it. */
 export function explainKdcError(
   error: KrbError,
-  request: { client: Principal; server: Principal; isInitial?: boolean },
+  request: { client: Principal; server: Principal; isInitial?: boolean; usesPlainList?: boolean },
   now: number,
 ): NegotiateError {
   const client = quotePrincipal(request.client);
@@ -116,7 +117,7 @@ export function explainKdcError(
     case ProtocolError.C_PRINCIPAL_UNKNOWN:
       return new UnknownClient(
         request.client,
-        `The KDC does not know the principal ${client}. On Active Directory a service signs in under its account name, not its SPN.${spellingHints(request.client)}${reason}`,
+        `The KDC does not know the principal ${client}.${request.client.components.length > 1 ? NOT_BY_SPN : ''}${spellingHints(request.client)}${reason}`,
       );
     case ProtocolError.S_PRINCIPAL_UNKNOWN:
       return new NegotiateError(
@@ -168,7 +169,9 @@ export function explainKdcError(
         ? ' If it no longer accepts the ticket that the user holds, the user must sign in again (kinit).'
         : '';
       const hints =
-        error.code === ProtocolError.WRONG_REALM ? spellingHints(request.client) + PLAIN_LIST : '';
+        error.code === ProtocolError.WRONG_REALM
+          ? spellingHints(request.client) + (request.usesPlainList ? PLAIN_LIST : '')
+          : '';
       const policy =
         error.code === ProtocolError.POLICY ? policyAdvice(error, request.isInitial ?? false) : '';
       return new MendableRefusal(

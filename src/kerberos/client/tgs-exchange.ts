@@ -63,11 +63,12 @@ function refusal(
   error: KrbError,
   tgt: HeldTicket,
   { server, onBehalfOf }: TgsRequest,
-  now: number,
+  { kdc, now }: exchange.ClientEnvironment,
 ): NegotiateError {
+  const usesPlainList = kdc.usesPlainList?.(server.realm);
   const isPolicy = error.code === ProtocolError.BADOPTION || error.code === ProtocolError.POLICY;
   if (onBehalfOf?.evidence === undefined || !isPolicy)
-    return explainKdcError(error, { client: onBehalfOf?.user ?? tgt.client, server }, now);
+    return explainKdcError(error, { client: onBehalfOf?.user ?? tgt.client, server, usesPlainList }, now());
   const service = quotePrincipal(tgt.client);
   return new NegotiateError(
     'DELEGATION_NOT_ALLOWED',
@@ -177,6 +178,6 @@ export async function requestTicket(
     );
     return granted;
   });
-  if ('code' in answer) throw refusal(answer, tgt, request, now());
+  if ('code' in answer) throw refusal(answer, tgt, request, { kdc, now, allowRc4 });
   return answer;
 }

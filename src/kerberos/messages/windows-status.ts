@@ -42,9 +42,10 @@ export function windowsStatus({ data }: KrbError): number | undefined {
   return data.includes(EXPIRED_BYTES) ? STATUS_ACCOUNT_EXPIRED : undefined;
 }
 
-/** Logon hours or a smart card: nothing to do with FAST. A rule about computers may be one that needs it. */
+/** Whether the status gives a cause. "Not supported" and an authentication policy may still mean that FAST is needed. */
 export function namesAnotherRule(error: KrbError): boolean {
-  return [0xc000_006f, 0xc000_02fa].includes(windowsStatus(error) ?? 0);
+  const status = windowsStatus(error) ?? 0;
+  return REASONS.has(status) && ![0xc000_00bb, 0xc000_0413].includes(status);
 }
 
 /** A sentence to add to a message, with a space before it. Empty if the error has no status. */
