@@ -42,23 +42,34 @@ export function isAmong(realm: string, allowed: readonly string[] | undefined): 
   return allowed?.some((name) => upper(name) === upper(realm)) ?? true;
 }
 
-/**
- * A link that sends a name and its password proof only to the allowed realms, wherever a KDC refers them. Requests for
- * tickets, which follow a right password, may still cross other realms on their way to the service's.
- */
-export function keptTo(allowed: readonly string[] | undefined, kdc: KdcLink): KdcLink {
+/** The same KDCs, with each request going through `send`. */
+export function sendingBy(kdc: KdcLink, send: KdcLink['send']): KdcLink {
   return {
     get config() {
       return kdc.config;
     },
     scope: kdc.scope,
-    async send(realm, request, options) {
-      if (isAmong(realm, allowed) || !isMessage(request, MessageType.AS_REQ))
-        return kdc.send(realm, request, options);
-      throw new NegotiateError(
-        'REALM_NOT_ALLOWED',
-        `The user name belongs to ${clip(realm)}, but the realms option lets in only ${listOf(allowed ?? [])}. The password was not checked.`,
-      );
-    },
+    usesPlainList: (realm) => kdc.usesPlainList?.(realm) ?? false,
+    send,
   };
+}
+
+/**
+ * A link that sends a name and its password proof only to the allowed realms, wherever a KDC refers them. Requests for
+ * tickets, which follow a right password, may still cross other realms on their way to the service's.
+ */
+export function keptTo(
+  allowed: readonly string[] | undefined,
+  kdc: KdcLink,
+  refusal = (realm: string): NegotiateError =>
+    new NegotiateError(
+      'REALM_NOT_ALLOWED',
+      `The user name belongs to ${clip(realm)}, but the realms option lets in only ${listOf(allowed ?? [])}. The password was not checked.`,
+    ),
+): KdcLink {
+  return sendingBy(kdc, async (realm, request, options) => {
+    if (isAmong(realm, allowed) || !isMessage(request, MessageType.AS_REQ))
+      return kdc.send(realm, request, options);
+    throw refusal(realm);
+  });
 }

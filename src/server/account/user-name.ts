@@ -11,6 +11,8 @@ export interface TypedName {
   readonly upns?: readonly Principal[];
   /** The text had to be trimmed, or its domain is not known to be the principal's realm. */
   readonly isGuess: boolean;
+  /** A typed domain that is not a realm's full name. It is likely if it is the first label of this realm alone. */
+  readonly shortDomain?: { readonly text: string; readonly isLikely: boolean };
   /** Whether a sign-in is that of the person named. The KDC may have read a domain or a UPN in its own way. */
   fits(identity: Identity): boolean;
 }
@@ -21,7 +23,7 @@ interface RealmHints extends Partial<Pick<NamedRealms, 'shortNames'>> {
 }
 
 const fold = (text: string): string => text.normalize('NFC').toLowerCase();
-const same = (a: string | undefined, b: string): boolean => a !== undefined && fold(a) === fold(b);
+export const same = (a: string | undefined, b: string): boolean => a !== undefined && fold(a) === fold(b);
 
 /** A NetBIOS name is usually the first label of one realm. The PAC confirms it, where there is one. */
 function findDomain(
@@ -66,6 +68,7 @@ export function parseUserName(
     return {
       principal: parsePrincipal(account, realm),
       isGuess: isGuess || !isClear,
+      shortDomain: isExact ? undefined : { text: domain, isLikely: isClear },
       fits: ({ windows }) => (!isExact && windows ? same(windows.domain, domain) : isClear),
     };
   }
@@ -81,7 +84,11 @@ export function parseUserName(
     realm: asked,
   });
   const hasUpn = ({ name, realm: found, windows }: Identity): boolean =>
-    [windows?.upn, name, windows && `${windows.accountName}@${found}`].some((upn) => same(upn, text));
+    same(name, text) ||
+    (windows !== undefined &&
+      [windows.upn, `${windows.accountName}@${found}`, `${windows.accountName}@${windows.domain}`].some(
+        (upn) => same(upn, text),
+      ));
   if (realm === undefined) return { principal: upnIn(nearest), isGuess, fits: hasUpn };
 
   const principal = parsePrincipal(account, realm);

@@ -9,7 +9,7 @@ import {
   sendNewPassword,
   type KpasswdLink,
 } from '../../kerberos/client/change-password.js';
-import type { ClientEnvironment } from '../../kerberos/client/exchange.js';
+import type { ClientEnvironment, Objection } from '../../kerberos/client/exchange.js';
 import { isUnknownIn } from '../../kerberos/client/kdc-errors.js';
 import type { KdcNetwork } from '../../kerberos/client/kdc-network.js';
 import type { KerberosClient } from '../../kerberos/client/kerberos-client.js';
@@ -20,8 +20,8 @@ import { checkNameText, formatPrincipal, quotePrincipal, type Principal } from '
 import { tryEachSpelling } from '../../kerberos/spellings.js';
 import { clip } from '../../util/text.js';
 import { ownServices } from '../account/account-name.js';
-import { keptTo, namedRealms, type NamedRealms } from '../account/realms.js';
-import { parseUserName, type TypedName } from '../account/user-name.js';
+import { keptTo, namedRealms, sendingBy, type NamedRealms } from '../account/realms.js';
+import { parseUserName, same, type TypedName } from '../account/user-name.js';
 import { verifiedUserOf, type VerifiedUser } from '../user/verified-user.js';
 import type { PasswordLimit } from './password-limit.js';
 
@@ -35,6 +35,9 @@ export interface PasswordSettings {
   /** Whether `bob@CORP.TEST` may mean another account with that UPN. Only for callers that learn who signed in. */
   readonly prefersUpns?: boolean;
 }
+
+/** For each set of settings, the realms' NetBIOS names, from the PACs of verified sign-ins. */
+const learnedDomains = new WeakMap<PasswordSettings, Map<string, string>>();
 
 /** One reading of a typed name. */
 interface Candidate {
@@ -75,21 +78,84 @@ async function checkPassword(
  * Asks the KDC which account a name means, without sending a password. The answer is the salt of the account's key,
  * which is the same for `alice`, `ALICE`, an alias and a user principal name. An invented name throws.
  */
-async function identifyAccount({
-  typed,
-  principal,
-  environment,
-}: Candidate): Promise<{ id: string; label: string }> {
+async function findSalt(
+  environment: ClientEnvironment,
+  principal: Principal,
+): Promise<{ realm: string; salt: string | undefined }> {
   const enctypes = allowedEncryptionTypes(environment.allowRc4).map(({ id }) => id);
   const { realm, recipes } = await findClient(environment, principal, enctypes).catch((error: unknown) => {
     if (!hasCode(error, 'PASSWORD_EXPIRED')) throw error;
     return findClient(environment, principal, enctypes, 'change-password').catch(notProved);
   });
+  return { realm, salt: recipes.find((recipe) => (recipe.salt?.length ?? 0) > 0)?.salt?.toString('hex') };
+}
+
+async function identifyAccount({
+  typed,
+  principal,
+  environment,
+}: Candidate): Promise<{ id: string; label: string; realm: string }> {
+  const { realm, salt } = await findSalt(environment, principal);
   const name = { ...typed.principal, realm };
-  const salt = recipes.find((recipe) => (recipe.salt?.length ?? 0) > 0)?.salt;
   // RC4 keys have no salt. Active Directory ignores accents and letter case in names.
   const folded = formatPrincipal(name).normalize('NFKD').replace(/\p{M}/gu, '').toUpperCase();
-  return { id: salt ? `salt ${salt.toString('hex')}` : `name ${folded}`, label: quotePrincipal(name) };
+  return { id: salt ? `salt ${salt}` : `name ${folded}`, label: quotePrincipal(name), realm };
+}
+
+/**
+ * Active Directory takes its own NetBIOS name in place of its realm. So this asks the realm's KDCs for the account
+ * under both names, without a password, and compares the answers.
+ */
+async function answersTo(domain: string, { principal, environment }: Candidate): Promise<boolean> {
+  const { kdc } = environment;
+  const aliased = sendingBy(kdc, (_, request, options) => {
+    // "Wrong realm" is the answer here, and no reason to ask every other KDC.
+    const objectTo = (reply: Buffer): Objection | undefined => {
+      const objection = options?.objectTo?.(reply);
+      return objection?.kind === 'declined' ? undefined : objection;
+    };
+    return kdc.send(principal.realm, request, { objectTo });
+  });
+  const answerOf = (asking: ReturnType<typeof findSalt>): Promise<string | undefined> =>
+    asking.then(
+      ({ salt }) => salt,
+      (error: unknown) => {
+        if (hasCode(error, 'ACCOUNT_LOCKED', 'ACCOUNT_EXPIRED')) return error.code;
+        throw error;
+      },
+    );
+  const own = await answerOf(findSalt(environment, principal));
+  try {
+    const alias = { ...principal, realm: domain.toUpperCase() };
+    return own === (await answerOf(findSalt({ ...environment, kdc: aliased }, alias)));
+  } catch (error) {
+    if (hasCode(error, 'UNKNOWN_PRINCIPAL', 'UNKNOWN_SERVICE', 'KDC_REFUSED')) return false;
+    throw error;
+  }
+}
+
+/** The password of `EU\bob` must not count against a bob in the realm that was only guessed for `EU`. */
+async function checkDomain(settings: PasswordSettings, candidate: Candidate): Promise<void> {
+  const { shortDomain, principal } = candidate.typed;
+  if (shortDomain === undefined) return;
+  const { text, isLikely } = shortDomain;
+  const learned = learnedDomains.get(settings)?.get(principal.realm);
+  if (learned === undefined ? isLikely || (await answersTo(text, candidate)) : same(learned, text)) return;
+  throw new NegotiateError(
+    'UNKNOWN_PRINCIPAL',
+    `The domain "${clip(text)}" is not known to be ${clip(principal.realm)}, so the password was not checked. Type the name as name@its.dns.domain, or add that domain's realm to the realms option.`,
+  );
+}
+
+/** A KDC may answer differently the second time, and the password must go to the account that was counted. */
+function heldIn(realm: string, { typed, principal, environment }: Candidate): Candidate {
+  const refusal = (other: string): NegotiateError =>
+    new NegotiateError(
+      'KDC_REFUSED',
+      `The KDCs placed ${quotePrincipal(typed.principal)} in ${clip(realm)} and then in ${clip(other)}. The password was not checked.`,
+    );
+  const kdc = keptTo([realm], environment.kdc, refusal);
+  return { typed, principal: { ...principal, realm }, environment: { ...environment, kdc } };
 }
 
 async function tokenForOwnService(
@@ -160,7 +226,9 @@ function withTypedName<T>(
         if (!isUnknownIn(principal.realm, error)) throw error;
       }
     }
-    return use({ typed, principal: typed.principal, environment });
+    const candidate = { typed, principal: typed.principal, environment };
+    await checkDomain(settings, candidate);
+    return use(candidate);
   });
 }
 
@@ -172,11 +240,10 @@ function withinLimit<T>(
 ): Promise<{ name: TypedName; result: T }> {
   const { limit } = settings;
   return withTypedName(settings, user, async (candidate) => {
-    const run = (): Promise<T> => check(candidate);
-    return {
-      name: candidate.typed,
-      result: await (limit ? limit.run(await identifyAccount(candidate), run) : run()),
-    };
+    const name = candidate.typed;
+    if (limit === undefined) return { name, result: await check(candidate) };
+    const account = await identifyAccount(candidate);
+    return { name, result: await limit.run(account, () => check(heldIn(account.realm, candidate))) };
   });
 }
 
@@ -222,10 +289,16 @@ export async function signInWithPassword(
     const context = await acceptOwnToken(acceptor, token, name.principal);
     const verified = verifiedUserOf(context, 'password', keepDelegation);
     context.dispose();
+    const { realm, windows } = verified.identity;
+    if (windows?.domain)
+      learnedDomains.set(
+        settings,
+        (learnedDomains.get(settings) ?? new Map<string, string>()).set(realm, windows.domain),
+      );
     if (!name.fits(verified.identity)) {
       throw new NegotiateError(
         'UNKNOWN_PRINCIPAL',
-        `The KDC signed "${clip(user)}" in as ${verified.identity.name}, who has a different domain or UPN. Add that domain's realm to the realms option.`,
+        `The KDC signed "${clip(user)}" in as ${verified.identity.name}, who has a different domain or UPN. If that is the right person, they must type that name.`,
       );
     }
     if (verified.delegation === undefined) return verified;

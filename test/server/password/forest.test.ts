@@ -5,6 +5,7 @@ import { checkPassword } from 'negotiate-sso/kerberos';
 import { createTestRealm } from 'negotiate-sso/testing';
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { PrincipalType, ProtocolError } from '../../../src/kerberos/constants.js';
+import { parseUserName } from '../../../src/server/account/user-name.js';
 import { mockKdc } from '../../kerberos/client/mock-kdc.js';
 import { codeOf } from '../../support/authenticate.js';
 import { keytabOf } from '../../support/forge.js';
@@ -100,4 +101,72 @@ it('tries no other reading of a name once the password has been sent', async () 
     'KDC_REFUSED',
   );
   expect(kdc.kinds()).toBe('probe proof');
+});
+
+describe('a typed domain that no realm is named after', () => {
+  /** As Active Directory does, it takes its NetBIOS name for its realm. */
+  const contoso = (otherwise) =>
+    mockKdc((request) =>
+      ['CORP.TEST', 'CONTOSO'].includes(request.client.realm) ? refusesProofs(request) : otherwise,
+    );
+
+  it.each([UNKNOWN, { error: ProtocolError.WRONG_REALM }, { recipe: { salt: Buffer.from('another bob') } }])(
+    'sends no password to a namesake (%#)',
+    async (otherwise) => {
+      const [kdc, spare] = [await contoso(otherwise), await mockKdc()];
+      const auth = server({ kdc: [kdc.address, spare.address], passwordLimit: true });
+      for (const user of ['EU\\bob', 'eu.corp.test\\bob'])
+        expect(await codeOf(() => auth.verifyPassword(user, 'x'))).toBe('UNKNOWN_PRINCIPAL');
+      expect([kdc.kinds(), spare.kinds()]).toEqual(['probe probe probe probe', '']);
+    },
+  );
+
+  it('is the realm whose KDC answers to it', async () => {
+    const auth = server({ kdc: (await contoso(UNKNOWN)).address });
+    expect(await codeOf(() => auth.verifyPassword('contoso\\bob', 'x'))).toBe('WRONG_PASSWORD');
+  });
+
+  it('is known from the PAC of an earlier sign-in', async () => {
+    const auth = server({ keytab: eu.keytab, kdc: euKdc.kdc });
+    await auth.verifyPassword('bob', 'password');
+    await expect(auth.verifyPassword('CORP\\bob', 'password')).rejects.toThrow(/password was not checked/);
+    expect((await auth.verifyPassword('eu\\bob', 'password')).name).toBe('bob@EU.CORP.TEST');
+  });
+});
+
+it("takes the domain's short name as a suffix, if the PAC confirms it", () => {
+  const identity = {
+    name: 'bob@CORP.TEST',
+    realm: 'CORP.TEST',
+    windows: { accountName: 'bob', domain: 'CORP' },
+  };
+  const fits = (typed) => parseUserName(typed, 'CORP.TEST', []).fits(identity);
+  expect(['bob@CORP', 'bob@EU', 'al@CORP'].map(fits)).toEqual([true, false, false]);
+});
+
+it('sends the proof only to the realm whose count was checked', async () => {
+  let refers = true;
+  const root = await mockKdc((request) => {
+    const referral = refers && { error: ProtocolError.WRONG_REALM, clientRealm: 'EU.CORP.TEST' };
+    refers = false;
+    return referral || refusesProofs(request);
+  });
+  const child = await mockKdc(
+    () => child.requests.length > 1 && { error: ProtocolError.WRONG_REALM, clientRealm: 'CORP.TEST' },
+  );
+  const auth = server({
+    passwordLimit: true,
+    kdc: { 'CORP.TEST': root.address, 'EU.CORP.TEST': child.address },
+  });
+  expect(await codeOf(() => auth.verifyPassword('bob@corp.test', 'x'))).toBe('KDC_REFUSED');
+  expect(root.kinds()).toBe('probe');
+});
+
+it.each([
+  ['nobody', false],
+  ['HTTP/app', true],
+])('advises %s about SPNs only if it is one', async (user, isAdvised) => {
+  const auth = server({ kdc: (await mockKdc(() => UNKNOWN)).address });
+  const { message } = await auth.verifyPassword(user, 'x').catch((error) => error);
+  expect(message.includes('SPN')).toBe(isAdvised);
 });
