@@ -203,6 +203,14 @@ async function signIn(
 export async function acquireInitiatorCredential(
   options: InitiatorCredentialOptions = {},
 ): Promise<InitiatorCredential> {
+  return loadInitiatorCredential(options);
+}
+
+/** @internal It shares what `earlier` learns of the KDCs. */
+export async function loadInitiatorCredential(
+  options: InitiatorCredentialOptions,
+  earlier?: KdcNetwork,
+): Promise<InitiatorCredential> {
   checkKeys(
     options,
     ['name', 'cache', 'keytab', 'password', 'allowRc4', 'now', ...KDC_OPTION_KEYS],
@@ -212,7 +220,7 @@ export async function acquireInitiatorCredential(
     throw new TypeError('Give at most one of cache, keytab and password.');
   }
   const environment = {
-    kdc: new KdcNetwork(options),
+    kdc: new KdcNetwork(options, earlier),
     now: clockOption(options.now),
     allowRc4: booleanOption(options.allowRc4, 'allowRc4'),
   };
