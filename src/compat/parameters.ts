@@ -21,6 +21,19 @@ export function challengeParameter(value: unknown): Buffer {
   return bytes;
 }
 
+/** Base64 that may have line ends, no padding, the URL alphabet, or several padded pieces in a row. */
+export function decodeLoosely(text: string): Buffer | undefined {
+  const pieces = text
+    .trim()
+    .replace(/[\r\n]/g, '')
+    .split(/={1,2}/);
+  // Padding follows only a piece that needs it.
+  const isBad = (piece: string, index: number): boolean =>
+    piece.length % 4 === 1 || (piece.length % 4 === 0 && index < pieces.length - 1) || /[^\w+/-]/.test(piece);
+  if (pieces.some(isBad)) return undefined;
+  return Buffer.concat(pieces.map((piece) => Buffer.from(piece, 'base64')));
+}
+
 /** Reads `service@host`, or `service` on this host. Drivers also write `service/host`, and add `@REALM` to either. */
 export function serviceName(text: string): Name {
   if (text.includes('/')) return Name.of(parseServiceName(text));

@@ -1,9 +1,10 @@
 import { hasCode } from '../errors/negotiate-error.js';
-import { acquireInitiatorCredential, type AcceptorCredential } from '../gss/api/credentials.js';
+import { loadInitiatorCredential, type AcceptorCredential } from '../gss/api/credentials.js';
 import { KdcNetwork } from '../kerberos/client/kdc-network.js';
 import { badName } from '../kerberos/principal.js';
 import { Passwords } from '../server/password/passwords.js';
 import { hasKeytab, keysFor } from './keys.js';
+import { sharedNetwork } from './network.js';
 import { stringParameter } from './parameters.js';
 
 /** npm `kerberos` ignores the service, so apps pass any text. Any of our keys proves the KDC equally well. */
@@ -27,14 +28,14 @@ export async function verifyPassword(...args: unknown[]): Promise<void> {
   const name = realm === undefined ? username : `${username}@${realm}`;
 
   if (!hasKeytab()) {
-    (await acquireInitiatorCredential({ name, password })).dispose();
+    (await loadInitiatorCredential({ name, password }, sharedNetwork())).dispose();
     return;
   }
   const keys = keysPreferring(service);
   try {
     const passwords = new Passwords({
       acceptor: keys.acceptor,
-      kdc: new KdcNetwork({}),
+      kdc: new KdcNetwork({}, sharedNetwork()),
       realms: realm === undefined ? undefined : [realm],
       keepDelegation: false,
       limit: undefined,

@@ -99,7 +99,8 @@ class Server {
 }
 
 export function createServer(service: unknown): KerberosServer {
-  const name = stringParameter(service, 'service');
+  // As in MIT's library, an empty host means any host.
+  const name = stringParameter(service, 'service').replace(/^([^@/]+)@$/, '$1');
   // As in npm `kerberos`, a named service with no key fails here.
   if (name !== '') keysFor(name).dispose();
   return new Server(name) as KerberosServer;

@@ -6,7 +6,9 @@ import kerberos from 'negotiate-sso/kerberos';
 import { createTestRealm, type ListeningRealm, type TestRealm } from 'negotiate-sso/testing';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { TicketFlag } from '../../src/kerberos/constants.js';
+import { serve } from '../kerberos/client/mock-kdc.js';
 import { HOUR, KEYTAB, forge } from '../support/forge.js';
+import { krb5Conf } from '../support/kerberos-clients.js';
 import { tempFolder } from '../support/processes.js';
 import { CAN_SYMLINK } from '../support/windows.js';
 
@@ -172,3 +174,35 @@ it("takes the KDC's word for a password only on a machine with no keytab", async
     );
   expect([await passes('password'), await passes('wrong')]).toEqual([true, false]);
 });
+
+it('wraps the bytes that loose base64 means, and refuses a damaged message', async () => {
+  const client = await kerberos.initializeClient(SERVICE);
+  const context = acceptContext({ credential: acquireAcceptorCredential({ keytab: realm.keytab }) });
+  await client.step((await context.step(Buffer.from(await client.step(''), 'base64'))).toString('base64'));
+  const received = async (text: string, options?) =>
+    context.unwrap(Buffer.from(await client.wrap(text, options), 'base64')).message.toString('latin1');
+  for (const text of ['aGVsbG8gd29ybGQ=\n', ' aGVsbG8g\r\nd29ybGQ', 'aGVsbG8=IHdvcmxk'])
+    expect(await received(text)).toBe('hello world');
+  for (const text of ['aGVsbG8gd', 'aGVs!G8g', 'hello world', 'aGVs=bG8g'])
+    await expect(received(text)).rejects.toMatchObject({ code: 'MALFORMED_TOKEN' });
+  expect(await received('abcd', { user: 'al' })).toBe('\x01\xb7\x1d\0al');
+});
+
+it('takes an empty host for any host', async () => {
+  const server = await kerberos.initializeServer('HTTP@');
+  await server.step(await tokenOf('bob'));
+  expect(server.username).toBe('bob@CORP.TEST');
+});
+
+it.each([true, false])(
+  'remembers a dead KDC between calls of checkPassword (keytab: %s)',
+  async (hasKeytab) => {
+    const dead = await serve((socket) => socket.destroy());
+    const config = krb5Conf('CORP.TEST', { 'CORP.TEST': `${dead.address}\nkdc = ${kdc.kdc}` });
+    writeFileSync(folder.file('two.conf'), config);
+    vi.stubEnv('KRB5_CONFIG', folder.file('two.conf')).stubEnv('KRB5_KTNAME', hasKeytab ? keytab : undefined);
+    rmSync(systemKeytab, { force: true });
+    for (let call = 0; call < 3; call++) await kerberos.checkPassword('bob', 'password', SERVICE);
+    expect(dead.sockets).toHaveLength(1);
+  },
+);
