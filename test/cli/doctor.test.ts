@@ -28,6 +28,7 @@ describe('doctor on a keytab', () => {
     const { status, checks } = await doctor([fileWith(KEYTAB)]);
     expect(status).toBe(0);
     expect(checks.map(({ status }) => status)).toEqual(['pass', PRIVACY, 'pass', 'skip']);
+    expect(checks[3].message).toMatch(/^DNS was not searched/);
   });
 
   // Windows has access lists instead: see test/util/windows-files.test.ts.

@@ -101,8 +101,11 @@ async function checkName(name: Principal, subject: Subject): Promise<Check> {
       const message = `The keytab's realm is ${name.realm}, but krb5.conf has ${upper}. Letter case counts.`;
       return fail(ID, message, `Make the keytab again with @${upper}.`);
     }
-    const message = `No KDC is known for ${name.realm}, so whether the key is current was not checked.`;
-    return skip(ID, message, 'Give --kdc, or list the realm in krb5.conf.');
+    const message = `DNS was not searched for the KDCs of ${name.realm}, so neither they nor the key were checked.`;
+    const hint = environment.kdc.config.dnsLookupKdc
+      ? 'Give --kdc with any one KDC: that also checks what the server will find in DNS. Or give --site, to use DNS alone.'
+      : 'krb5.conf turns dns_lookup_kdc off. Give --kdc, or list the realm there.';
+    return skip(ID, message, hint);
   }
   if (!(user instanceof NegotiateError)) {
     const check = await checkByTicket(user, name, subject).catch(asRefusal);
