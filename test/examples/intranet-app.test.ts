@@ -165,7 +165,8 @@ describe('leave', () => {
     [{ from: '2031-02-30', to: '2031-03-03' }, 'Give a first and a last day'],
     [{ from: MARKUP, to: '2031-13-01' }, 'Give a first and a last day'],
     [{ from: '2031-01-07', to: '2031-01-06' }, 'before the first'],
-    [{ from: '2032-01-01', to: '9999-01-01' }, '90 days at most'],
+    [{ from: '2032-01-01', to: '2099-01-01' }, '90 days at most'],
+    [{ from: '0000-01-03', to: '0000-01-04' }, 'Give a first and a last day'],
     [{ from: '2031-01-04', to: '2031-01-05' }, 'weekend'],
     [{ from: '2031-03-11', to: '2031-03-12' }, 'already asked'],
   ])('refuses %j', async (form, problem) => {

@@ -301,6 +301,7 @@ modify("temp", accountExpires="130000000000000000")`);
     const { inGroup, told } = await start({}, { dnsServers });
     expect(await inGroup('alice', 'Engineers')).toBe(503);
     expect([relay.sent, told[0]]).toEqual([[], expect.stringContaining('ldap/rogue.corp.test/corp.test')]);
+    expect(told[0]).toContain('samba_spnupdate');
   });
 
   it('passes over a dead server and a silent one', async () => {

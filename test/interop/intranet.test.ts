@@ -39,6 +39,7 @@ async function workADay(url: string, aliceEnv: Record<string, string>, password:
 
   await alice.follow('Admin');
   const row = alice.page.locator('li', { hasText: 'bob@CORP.TEST' });
+  expect(await row.innerText()).toContain('password');
   await Promise.all([alice.page.waitForNavigation(), row.getByText('End sessions').click()]);
   expect(await alice.text()).toMatch(/Sign-outs.*bob@CORP\.TEST.*ended by an admin/s);
   expect(await bob.textAt(`${url}/leave`)).toContain('User name');

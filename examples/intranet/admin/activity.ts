@@ -32,16 +32,19 @@ function append(entries: Entry[], entry: Omit<Entry, 'time'>): void {
   if (entries.push({ time: new Date(), ...entry }) > MAX_ENTRIES) entries.shift();
 }
 
-/** Starts listening, for the life of the process. The lists are oldest first. */
-export function recordActivity(): Activity {
+/**
+ * Starts listening, for the life of the process. The lists are oldest first. The demo's back end runs in this process
+ * too, and its sign-ins are left out.
+ */
+export function recordActivity(backendService: string | undefined): Activity {
   const signIns = new Map<string, Entry>();
   const failures: Entry[] = [];
   const signOuts: Entry[] = [];
 
   subscribe('negotiate-sso:sign-in', (event) => {
     const { identity, isNew, ip } = event as SignInEvent;
-    if (!isNew) return;
-    const what = `${METHODS[identity.method]} for ${identity.service}`;
+    if (!isNew || identity.service.split('@')[0] === backendService) return;
+    const what = METHODS[identity.method];
     signIns.delete(identity.id);
     signIns.set(identity.id, { time: new Date(), who: identity.name, what, ip });
     const [oldest = ''] = signIns.keys();

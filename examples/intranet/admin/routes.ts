@@ -4,8 +4,8 @@ import { fieldOf, type Parts } from '../section.js';
 import { recordActivity } from './activity.js';
 import { adminPage } from './page.js';
 
-export function adminRoutes({ auth, show, adminsOnly }: Parts): Router {
-  const activity = recordActivity();
+export function adminRoutes({ auth, show, adminsOnly, backend }: Parts): Router {
+  const activity = recordActivity(backend?.service);
   const router = Router().use('/admin', adminsOnly);
 
   router.get('/admin', (_req, res) => show(res, adminPage(activity)));

@@ -23,7 +23,7 @@ const MAX_FOR_ONE_USER = 100;
 
 /** The round trip refuses 30 February, which `Date` would take as a day in March. */
 const isDate = (text: string): boolean =>
-  /^\d{4}-\d\d-\d\d$/.test(text) && (new Date(text).toJSON() as string | null)?.startsWith(text) === true;
+  /^20\d\d-\d\d-\d\d$/.test(text) && (new Date(text).toJSON() as string | null)?.startsWith(text) === true;
 
 function weekdaysIn({ from, to }: Dates): number {
   let days = 0;

@@ -1,6 +1,7 @@
 // Keeps one connection to one of a set of servers, and moves to another when it fails.
 import { hasCode } from '../../errors/negotiate-error.js';
 import type { InitiatorCredential } from '../../gss/api/initiator-credential.js';
+import { quotePrincipal } from '../../kerberos/principal.js';
 import type { ServerAddress } from '../../network/address.js';
 import { DnsFailure } from '../../network/dns.js';
 import { failOver, failureText, type Attempt } from '../../network/fail-over.js';
@@ -31,6 +32,8 @@ interface Bound {
 }
 
 export const SPN_ADVICE = 'A server must be named by its own host name, not by an alias or an address.';
+const DISCOVERED_ADVICE =
+  "DNS may be wrong. If that really is the directory's server, register that name (on Samba, with samba_spnupdate), or list it in directory.servers or --server.";
 
 export class Link {
   readonly #servers: ServerSet;
@@ -128,8 +131,11 @@ export class Link {
         opened.push(connection);
         return { answer: { connection, address } };
       } catch (error) {
-        if (hasCode(error, 'UNKNOWN_SERVICE')) advice = `. ${SPN_ADVICE}`;
-        return { failures: [{ server: address, problem: problemOf(error) }] };
+        if (!hasCode(error, 'UNKNOWN_SERVICE'))
+          return { failures: [{ server: address, problem: problemOf(error) }] };
+        advice = `. ${given ? SPN_ADVICE : DISCOVERED_ADVICE}`;
+        const service = quotePrincipal(this.#servers.serviceOf(dns.ownerOf(address).host));
+        return { failures: [{ server: address, problem: `the KDC does not know the service ${service}` }] };
       }
     };
     const outcome = await failOver(servers, attempt, {
