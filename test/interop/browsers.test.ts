@@ -5,7 +5,7 @@ import { negotiate } from 'negotiate-sso/express';
 import { negotiate as nodeGuard } from 'negotiate-sso/node';
 import { NegotiateStrategy } from 'negotiate-sso/passport';
 import { Passport } from 'passport';
-import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, it, onTestFinished } from 'vitest';
 import { WebSocketServer } from 'ws';
 import { startIntranet, type Intranet } from '../examples/run-example.js';
 import { APPS } from '../support/apps.js';

@@ -188,7 +188,7 @@ describeWith([...MIT, 'gss-client', 'gss-server'], "The samples against MIT's", 
       /^"alice@MIT.TEST" to "aes256-cts-hmac-sha1-96\/localhost@MIT.TEST", lifetime \d+, flags 36, locally initiated, open$/m,
     );
     expect(stdout).toContain('Name type of source name is { 1 2 840 113554 1 2 2 1 }.');
-    expect(stdout).toContain('Mechanism { 1 2 840 113554 1 2 2 } supports 7 names');
+    expect(stdout).toContain('Mechanism { 1 2 840 113554 1 2 2 } supports 8 names');
     expect((await fromMit([])).log).toContain('Accepted connection: "alice@MIT.TEST"');
   });
 
