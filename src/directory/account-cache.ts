@@ -4,6 +4,7 @@ import { setBounded } from '../util/recent.js';
 import type { DirectoryAccount, PrincipalAccount, Profile } from './directory.js';
 import { Lookups } from './lookups.js';
 import { OutageGuard } from './outage.js';
+import type { UserGuard } from './user-guard.js';
 
 /** In characters. With `ENTRY_WEIGHT`, it is about 50,000 ordinary accounts. */
 const MAX_ACCOUNTS_WEIGHT = 16_000_000;
@@ -44,11 +45,15 @@ export class AccountCache<Value extends Account> {
   readonly #refused = new Map<string, Status>();
   readonly #runForNames: (query: () => Promise<void>) => Promise<void>;
 
-  /** Where the directory grants access, one user's failing lookup must not take the others' groups away. */
-  constructor(settings: CacheSettings, { grantsAccess = false } = {}) {
+  constructor(
+    settings: CacheSettings,
+    accountGuard: Pick<UserGuard, 'run' | 'rejectIfPaused'> = new OutageGuard(
+      settings.timeoutMs,
+      settings.now,
+    ),
+  ) {
     this.settings = settings;
     // A failure for an account pauses every query. One for a name must not pause the check for disabled accounts.
-    const accountGuard = new OutageGuard(settings.timeoutMs, settings.now);
     const nameGuard = new OutageGuard(settings.timeoutMs, settings.now);
     this.#runForNames = async (query) => {
       await accountGuard.rejectIfPaused();
@@ -56,7 +61,7 @@ export class AccountCache<Value extends Account> {
     };
     this.accounts = new Lookups<Value>({
       ...settings,
-      run: (query, [key]) => accountGuard.run(query, grantsAccess ? key : undefined),
+      run: (query, [key = '']) => accountGuard.run(query, key),
       limit: MAX_ACCOUNTS_WEIGHT,
       weigh: (account) => ENTRY_WEIGHT + JSON.stringify(account).length,
       onAnswer: (key, { status }) => {

@@ -29,8 +29,7 @@ export async function waitAtMost(work: Promise<unknown>, milliseconds: number): 
 export class OutageGuard {
   readonly #timeoutMs: number;
   readonly #now: Clock;
-  /** `only` is the subject of every failure since the last answer, if they had just one. */
-  #down: { error: NegotiateError; at: number; pauseMs: number; only: string | undefined } | undefined;
+  #down: { error: NegotiateError; at: number; pauseMs: number } | undefined;
   #retry: { brieflyAwaited: Promise<void> } | undefined;
 
   constructor(timeoutMs: number, now: Clock) {
@@ -38,15 +37,12 @@ export class OutageGuard {
     this.#now = now;
   }
 
-  /**
-   * Rejects with `DIRECTORY_UNAVAILABLE`. Work that is too slow goes on, and ends the outage if it succeeds. A failure
-   * for one `subject` may be that one's own, so the others are paused only after a failure for a second.
-   */
-  async run<T>(work: () => Promise<T>, subject?: string): Promise<T> {
-    if (this.#retry !== undefined && this.#isDownFor(subject)) await this.#retry.brieflyAwaited;
-    if (!this.#isDownFor(subject)) return this.#attempt(work, subject);
+  /** Rejects with `DIRECTORY_UNAVAILABLE`. Work that is too slow goes on, and ends the outage if it succeeds. */
+  async run<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#retry !== undefined) await this.#retry.brieflyAwaited;
+    if (this.#down === undefined) return this.#attempt(work);
     this.#throwIfPaused();
-    const attempt = this.#attempt(work, subject);
+    const attempt = this.#attempt(work);
     this.#retry = { brieflyAwaited: waitAtMost(attempt, RETRY_PATIENCE_MS) };
     try {
       return await attempt;
@@ -57,13 +53,8 @@ export class OutageGuard {
 
   /** Rejects if `run` would now do so without trying. */
   async rejectIfPaused(): Promise<void> {
-    if (!this.#isDownFor(undefined)) return;
     await this.#retry?.brieflyAwaited;
     this.#throwIfPaused();
-  }
-
-  #isDownFor(subject: string | undefined): boolean {
-    return this.#down !== undefined && (this.#down.only ?? subject) === subject;
   }
 
   #throwIfPaused(): void {
@@ -71,7 +62,7 @@ export class OutageGuard {
     if (down && (this.#retry !== undefined || isRecent(down.at, down.pauseMs, this.#now()))) throw down.error;
   }
 
-  async #attempt<T>(work: () => Promise<T>, subject: string | undefined): Promise<T> {
+  async #attempt<T>(work: () => Promise<T>): Promise<T> {
     const started = performance.now();
     const late = (): NegotiateError => unavailable(`it gave no answer within ${this.#timeoutMs} ms`);
     const running = (async () => work())().then(
@@ -91,8 +82,7 @@ export class OutageGuard {
     } catch (error) {
       if (error instanceof NegotiateError && !isPartial(error)) {
         const pauseMs = Math.min(MAX_PAUSE_MS, PAUSE_FACTOR * (performance.now() - started));
-        const only = this.#down === undefined || this.#down.only === subject ? subject : undefined;
-        this.#down = { error, at: this.#now(), pauseMs: Math.max(MIN_PAUSE_MS, pauseMs), only };
+        this.#down = { error, at: this.#now(), pauseMs: Math.max(MIN_PAUSE_MS, pauseMs) };
       }
       throw error;
     }

@@ -2,6 +2,7 @@
 import { AccountCache, MAX_RULE_NAMES, type CacheSettings } from './account-cache.js';
 import { checkedGroup, checkedPrincipal } from './checked.js';
 import type { GroupMatch, PrincipalAccount, PrincipalDirectory } from './directory.js';
+import { UserGuard } from './user-guard.js';
 
 /** Whom to look up. */
 export interface Subject {
@@ -16,7 +17,7 @@ export class PrincipalCache extends AccountCache<PrincipalAccount> {
   readonly #groups = this.namesCache<GroupMatch>(MAX_RULE_NAMES);
 
   constructor(directory: PrincipalDirectory, settings: CacheSettings) {
-    super(settings, { grantsAccess: true });
+    super(settings, new UserGuard(settings.timeoutMs, settings.now));
     this.#directory = directory;
   }
 

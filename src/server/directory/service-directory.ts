@@ -1,4 +1,5 @@
 // Opens the directory that the options name. An LDAP server is read as the service's own account.
+import type { PrincipalDirectory } from '../../directory/directory.js';
 import { LdapDirectory } from '../../directory/ldap/ldap-directory.js';
 import { LdapPrincipalDirectory } from '../../directory/ldap/principal-directory.js';
 import { unavailable } from '../../directory/outage.js';
@@ -15,22 +16,42 @@ import { SidDirectory } from './sid-directory.js';
 import type { UserDirectory } from './user-directory.js';
 
 /** With keys of several realms, the account says which of them is meant. */
-function realmOf({ schema, account }: LdapSource, name: Principal, { acceptor: { keys } }: Service): string {
-  if (schema === undefined) {
-    const services = ownServices(keys.usable);
-    return (services.find((own) => own.realm === name.realm) ?? services[0]).realm;
-  }
-  // This realm's alice gets `uid=alice`, so the order of a keytab must not choose it.
-  const realms =
-    account.keytab === undefined
-      ? keys.realms
-      : loadKeytab(account.keytab).entries.map(({ principal }) => principal.realm);
-  if (new Set(realms).size > 1 && !account.name?.principal.realm) {
-    throw new TypeError(
-      `The keytab has keys of ${listOf([...new Set(realms)])}. Set directory.principal to a name with the realm of the directory's users.`,
-    );
-  }
-  return name.realm;
+function domainOf(name: Principal, { acceptor }: Service): string {
+  const services = ownServices(acceptor.keys.usable);
+  return (services.find((own) => own.realm === name.realm) ?? services[0]).realm;
+}
+
+/** This realm's alice gets `uid=alice`, so neither the order of a keytab nor `delegation` may choose it. */
+function checkRealmIsChosen(
+  { account, isOwnAccount }: LdapSource,
+  name: Principal,
+  { acceptor }: Service,
+): void {
+  if (isOwnAccount && account.name?.principal.realm) return;
+  const candidates =
+    isOwnAccount && account.keytab !== undefined
+      ? loadKeytab(account.keytab).entries.map(({ principal }) => principal.realm)
+      : acceptor.keys.realms;
+  const realms = [...new Set([...candidates, name.realm])];
+  if (realms.length === 1) return;
+  throw new TypeError(
+    `The directory's users could be those of ${listOf(realms)}. Set directory.principal to a name with their realm.`,
+  );
+}
+
+/** A keytab that is replaced by another realm's must not leave the entries with the first realm's users. */
+function whileKeytabHas(
+  realm: string,
+  directory: LdapPrincipalDirectory,
+  { acceptor }: Service,
+): PrincipalDirectory {
+  return {
+    findGroup: (name) => directory.findGroup(name),
+    findPrincipal: (name, sid) =>
+      acceptor.keys.hasRealm(realm)
+        ? directory.findPrincipal(name, sid)
+        : Promise.reject(unavailable(`the keytab no longer has a key of ${realm}. Restart the server`)),
+  };
 }
 
 function openLdap(source: LdapSource, settings: DirectorySettings, service: Service): UserDirectory {
@@ -51,7 +72,8 @@ function openLdap(source: LdapSource, settings: DirectorySettings, service: Serv
     }
   };
 
-  const realm = realmOf(source, name, service);
+  if (source.schema !== undefined) checkRealmIsChosen(source, name, service);
+  const realm = source.schema === undefined ? domainOf(name, service) : name.realm;
   const ldap = { ...source, realm, timeoutMs: settings.timeoutMs, now: environment.now, signIn };
   const directory =
     source.schema === undefined
@@ -64,9 +86,11 @@ function openLdap(source: LdapSource, settings: DirectorySettings, service: Serv
       account.dispose();
     },
   };
-  return directory instanceof LdapDirectory
-    ? new SidDirectory(directory, settings, service, connection)
-    : new MemberDirectory(directory, settings, service, connection);
+  if (directory instanceof LdapDirectory) return new SidDirectory(directory, settings, service, connection);
+  const members = service.acceptor.keys.hasRealm(realm)
+    ? whileKeytabHas(realm, directory, service)
+    : directory;
+  return new MemberDirectory(members, settings, service, connection);
 }
 
 export function openDirectory(settings: DirectorySettings, service: Service): UserDirectory {

@@ -39,6 +39,8 @@ export interface LdapSource {
   readonly schema: SchemaName | undefined;
   readonly base: string | undefined;
   readonly account: AccountSettings;
+  /** Whether the `directory` option itself names the account or its keytab. */
+  readonly isOwnAccount: boolean;
   readonly dnsServers: readonly string[] | undefined;
   readonly site?: string | undefined;
   readonly nearHost?: () => string | undefined;
@@ -123,13 +125,12 @@ function sourceOf(
   if (isDirectory(options)) return { given: options };
   if (isPrincipalDirectory(options)) return { givenByPrincipal: options };
   checkKeys(options, KEYS, 'directory');
+  const isOwnAccount = options.principal !== undefined || options.keytab !== undefined;
   return {
     ...schemaOptions(options),
     // Delegation lends its account, if this option names none.
-    account:
-      options.principal === undefined && options.keytab === undefined
-        ? (delegation ?? {})
-        : accountSettings(options, 'directory'),
+    account: isOwnAccount ? accountSettings(options, 'directory') : (delegation ?? {}),
+    isOwnAccount,
     ...finding,
     servers: serversOption(options.servers),
     attributes: attributesOption(options.attributes),

@@ -63,7 +63,13 @@ export class ChangeTurns {
     if (made?.digest === digest) {
       // Another try at a replica that lacks the new password would count as another wrong one.
       if (made.failure) throw made.failure;
-      return change.repeat();
+      return change.repeat().catch((error: unknown) => {
+        // The password has been set again since, so the user must not be told to use this one.
+        if (!hasCode(error, 'CHANGED_BUT_NOT_SIGNED_IN') || !hasCode(error.cause, 'WRONG_PASSWORD'))
+          throw error;
+        this.#justMade.delete(line);
+        throw error.cause;
+      });
     }
     try {
       const identity = await change.make();

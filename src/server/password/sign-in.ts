@@ -215,9 +215,10 @@ function withTypedName<T>(
   const [{ realm }] = ownServices(acceptor.keys.usable);
   const { realms, shortNames } = realmsOf(settings);
   const environment = acceptor.clientEnvironment(keptTo(allowed, kdc));
+  const homeDomain = learnedDomains.get(settings)?.get(realm);
   checkNameText(user);
   return tryEachSpelling(user, async (spelling) => {
-    const typed = parseUserName(spelling, realm, realms, { allowed, shortNames });
+    const typed = parseUserName(spelling, realm, realms, { allowed, homeDomain, shortNames });
     for (const principal of (prefersUpns && typed.upns) || []) {
       try {
         return await use({ typed, principal, environment });

@@ -1,7 +1,8 @@
 // A directory that finds accounts by principal, with an embedded realm's.
+import { writeFileSync } from 'node:fs';
 import { createAuthenticator } from 'negotiate-sso';
 import { createTestRealm } from 'negotiate-sso/testing';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { stateOf } from '../../../src/directory/ldap/account-state.js';
 import { entryOf } from '../../../src/directory/ldap/search.js';
 import { groupRule, userRule } from '../../../src/server/authenticator/rules.js';
@@ -10,6 +11,7 @@ import { Mount } from '../../../src/server/mount/mount.js';
 import { visitOf } from '../../../src/server/mount/visit.js';
 import { verdictOf } from '../../support/authenticate.js';
 import { cookieHeader } from '../../support/http.js';
+import { tempFolder, until } from '../../support/processes.js';
 
 const STAFF = groupRule(['staff']);
 const down = () => Promise.reject(new Error('down'));
@@ -139,16 +141,23 @@ describe('groups from the directory', () => {
   it.each([down, () => new Promise(() => {})])(
     'are paused for others only when two users have failed (%#)',
     async (fail) => {
-      const { guarded, fault } = await start({ timeoutMs: 50 });
+      const { guarded, fault, clock } = await start({ timeoutMs: 50 });
       fault.instead = fail;
       expect([await guarded('bob'), await guarded('bob'), fault.calls]).toEqual([503, 503, 1]);
       fault.instead = undefined;
       expect(await guarded('alice')).toBe(200);
 
       fault.instead = fail;
-      expect([await guarded('bob'), await guarded('alice/admin')]).toEqual([503, 503]);
+      clock.time += 60_000;
+      expect([await guarded('alice'), await guarded('alice/admin')]).toEqual([503, 503]);
       const { calls } = fault;
       expect([await guarded('bob'), fault.calls]).toEqual([503, calls]);
+
+      // After the pause, bob is first to ask and fails again.
+      clock.time += 30_000;
+      expect([await guarded('bob'), fault.calls]).toEqual([503, calls + 1]);
+      fault.instead = undefined;
+      expect(await guarded('alice')).toBe(200);
     },
   );
 
@@ -181,6 +190,37 @@ describe('accounts by principal', () => {
     expect(create(both, { principal: 'HTTP/localhost' })).toThrow(/Set directory.principal/);
     expect(create(one.keytab, { keytab: both })).toThrow(/Set directory.principal/);
     expect(create(both, { principal: 'HTTP/localhost@OTHER.TEST' })).not.toThrow();
+    for (const [keytab, delegation] of [
+      [one.keytab, { keytab: other.keytab, principal: 'HTTP/localhost@OTHER.TEST' }],
+      [both, { principal: 'HTTP/localhost@OTHER.TEST' }],
+    ] as const)
+      expect(() => createAuthenticator({ keytab, delegation, directory: { schema: 'openldap' } })).toThrow(
+        /Set directory.principal/,
+      );
+  });
+
+  it("are not looked up once the keytab is another realm's", async () => {
+    const [one, other] = await Promise.all(
+      ['CORP.TEST', 'OTHER.TEST'].map((realm) => createTestRealm({ realm })),
+    );
+    const { file, remove } = tempFolder();
+    onTestFinished(remove);
+    writeFileSync(file('keytab'), one.keytab);
+    const told = [];
+    const auth = createAuthenticator({
+      keytab: file('keytab'),
+      directory: { schema: 'openldap', servers: '127.0.0.1:1' },
+      onFailure: ({ message }) => told.push(message),
+    });
+    onTestFinished(() => auth.dispose());
+    writeFileSync(file('keytab'), other.keytab);
+    const identity = await until(
+      async () =>
+        (await auth.authenticate({ headers: { authorization: await other.authorization('alice') } }))
+          .identity,
+    );
+    await expect(auth.isInGroup(identity, 'staff')).rejects.toMatchObject({ httpStatus: 503 });
+    expect(told.join()).toContain('no longer has a key of CORP.TEST');
   });
 
   it('stay refused through an outage once disabled, and their sessions end for good', async () => {

@@ -121,9 +121,13 @@ describe('changePassword', () => {
     const change = () => codeOf(() => auth.changePassword('alice', 'password', NEW));
     await auth.changePassword('alice', 'password', NEW);
     await other.changePassword('alice', NEW, 'a third one');
-    expect(await change()).toBe('CHANGED_BUT_NOT_SIGNED_IN');
-    vi.advanceTimersByTime(10_000);
     expect(await change()).toBe('WRONG_PASSWORD');
+
+    await auth.changePassword('alice', 'a third one', NEW);
+    const repeat = () => auth.changePassword('alice', 'a third one', NEW);
+    expect((await repeat()).localName).toBe('alice');
+    vi.advanceTimersByTime(10_000);
+    expect(await codeOf(repeat)).toBe('WRONG_PASSWORD');
   });
 
   it('tells a repeat that the password was changed, if the sign-in failed', async () => {

@@ -170,3 +170,9 @@ it.each([
   const { message } = await auth.verifyPassword(user, 'x').catch((error) => error);
   expect(message.includes('SPN')).toBe(isAdvised);
 });
+
+it("prefers the service's own short name to another realm's first label", () => {
+  const realmOf = (homeDomain?: string) =>
+    parseUserName('acme\\bob', 'AD.ACME.TEST', ['ACME.TEST'], { homeDomain }).principal.realm;
+  expect([realmOf(), realmOf('AD'), realmOf('ACME')]).toEqual(['ACME.TEST', 'ACME.TEST', 'AD.ACME.TEST']);
+});
