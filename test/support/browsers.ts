@@ -42,11 +42,17 @@ export async function startChromium(env: Record<string, string> = {}) {
     },
     /** Clicks a link or button that loads a page, and gives that page's status. */
     async follow(label: string) {
-      const [response] = await Promise.all([
-        page.waitForNavigation(),
+      // Not waitForNavigation, which a framework's change to the history ends too.
+      let status: number;
+      const note = (response) => {
+        if (response.request().isNavigationRequest()) status = response.status();
+      };
+      page.on('response', note);
+      await Promise.all([
+        page.waitForEvent('load'),
         page.locator('a, button').getByText(label, { exact: true }).click(),
-      ]);
-      return response.status();
+      ]).finally(() => page.off('response', note));
+      return status;
     },
     /** Cookies ignore ports, so one test's would reach the next test's server. */
     async reset() {
