@@ -186,7 +186,7 @@ it.each(Object.entries(CASES))('treats %s as fetch does', async (name, call) => 
   const server = await backEnd(realm.keytab, { respond });
   const expected = await observe(call, fetch, '/open', server, ignored);
   // From Node 24, a Request hides whether it has a dispatcher, and keeps its connection only under `tls`.
-  const isOpaque = Number.parseInt(process.versions.node) >= 24 && /Request|full of undefined/.test(name);
+  const isOpaque = Number.parseInt(process.versions.node) >= 24 && String(call).includes('new Request');
   const ours = createFetch({ credential: realm.credential('alice'), ...(isOpaque && { tls: {} }) });
   // The last one follows a challenge, and so sends its token at once.
   for (const prefix of ['/open', '/guarded', '/guarded'])
