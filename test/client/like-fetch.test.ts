@@ -182,11 +182,12 @@ async function observe(call, client, prefix: string, server, ignored) {
 }
 
 it.each(Object.entries(CASES))('treats %s as fetch does', async (name, call) => {
-  const ignored = { authorization: '', ...FRAMING[name] };
-  const server = await backEnd(realm.keytab, { respond });
-  const expected = await observe(call, fetch, '/open', server, ignored);
   // From Node 24, a Request hides whether it has a dispatcher, and keeps its connection only under `tls`.
   const isOpaque = Number.parseInt(process.versions.node) >= 24 && String(call).includes('new Request');
+  // Its fetch also drops a Request's referrer, which Node 20's and ours send.
+  const ignored = { authorization: '', ...FRAMING[name], ...(isOpaque && { referer: '' }) };
+  const server = await backEnd(realm.keytab, { respond });
+  const expected = await observe(call, fetch, '/open', server, ignored);
   const ours = createFetch({ credential: realm.credential('alice'), ...(isOpaque && { tls: {} }) });
   // The last one follows a challenge, and so sends its token at once.
   for (const prefix of ['/open', '/guarded', '/guarded'])

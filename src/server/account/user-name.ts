@@ -18,8 +18,8 @@ export interface TypedName {
 }
 
 interface RealmHints extends Partial<Pick<NamedRealms, 'shortNames'>> {
-  /** The home realm's NetBIOS name, once a PAC has given it. No other realm's PAC may claim a name. */
-  readonly homeDomain?: string | undefined;
+  /** NetBIOS names from PACs, with their realms. They come before any guess. */
+  readonly learned?: readonly (readonly [name: string, realm: string])[];
   /** The realms option. */
   readonly allowed?: readonly string[];
 }
@@ -49,7 +49,7 @@ export function parseUserName(
   typed: string,
   homeRealm: string,
   otherRealms: readonly string[],
-  { allowed, homeDomain, shortNames = new Map<string, string>() }: RealmHints = {},
+  { allowed, learned = [], shortNames = new Map<string, string>() }: RealmHints = {},
 ): TypedName {
   checkNameText(typed);
   const text = typed.trim();
@@ -63,9 +63,7 @@ export function parseUserName(
   const [nearest = homeRealm] = realms;
 
   if (domain !== undefined) {
-    const meant = same(homeDomain, domain)
-      ? homeRealm
-      : [...shortNames].find(([name]) => same(name, domain))?.[1];
+    const meant = [...learned, ...shortNames].find(([name]) => same(name, domain))?.[1];
     // A realm that is not allowed is still chosen, and then refused, so that the password is not tried on a same-named account elsewhere.
     const found = findDomain(domain, realms, meant) ?? findDomain(domain, known, meant);
     const { realm = nearest, isExact = false, isClear = false } = found ?? {};

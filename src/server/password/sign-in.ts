@@ -215,10 +215,13 @@ function withTypedName<T>(
   const [{ realm }] = ownServices(acceptor.keys.usable);
   const { realms, shortNames } = realmsOf(settings);
   const environment = acceptor.clientEnvironment(keptTo(allowed, kdc));
-  const homeDomain = learnedDomains.get(settings)?.get(realm);
+  // Only the keytab's realms may claim a short name: another could otherwise collect its users' password proofs.
+  const learned = [...(learnedDomains.get(settings) ?? [])]
+    .filter(([own]) => acceptor.keys.hasRealm(own))
+    .map(([own, name]) => [name, own] as const);
   checkNameText(user);
   return tryEachSpelling(user, async (spelling) => {
-    const typed = parseUserName(spelling, realm, realms, { allowed, homeDomain, shortNames });
+    const typed = parseUserName(spelling, realm, realms, { allowed, learned, shortNames });
     for (const principal of (prefersUpns && typed.upns) || []) {
       try {
         return await use({ typed, principal, environment });

@@ -171,8 +171,10 @@ it.each([
   expect(message.includes('SPN')).toBe(isAdvised);
 });
 
-it("prefers the service's own short name to another realm's first label", () => {
-  const realmOf = (homeDomain?: string) =>
-    parseUserName('acme\\bob', 'AD.ACME.TEST', ['ACME.TEST'], { homeDomain }).principal.realm;
-  expect([realmOf(), realmOf('AD'), realmOf('ACME')]).toEqual(['ACME.TEST', 'ACME.TEST', 'AD.ACME.TEST']);
+it.each([
+  ['AD.ACME.TEST', 'ACME.TEST'],
+  ['ACME.TEST', 'AD.ACME.TEST'],
+])("prefers a learned short name to another realm's first label, with the service in %s", (home, another) => {
+  const realmOf = (learned = []) => parseUserName('acme\\bob', home, [another], { learned }).principal.realm;
+  expect([realmOf(), realmOf([['ACME', 'AD.ACME.TEST']])]).toEqual(['ACME.TEST', 'AD.ACME.TEST']);
 });
