@@ -5,6 +5,7 @@ import { ProtocolError, protocolErrorName } from '../constants.js';
 import type { KrbError } from '../messages/krb-error.js';
 import {
   STATUS_ACCOUNT_EXPIRED,
+  STATUS_INVALID_WORKSTATION,
   namesAnotherRule,
   windowsReason,
   windowsStatus,
@@ -91,6 +92,9 @@ export function isClockRefusal(error: unknown): error is MendableRefusal {
 function policyAdvice(error: KrbError, isInitial: boolean): string {
   if (error.text === 'HIGHER_AUTHENTICATION_REQUIRED')
     return ' It requires a stronger sign-in (require_auth), such as SPAKE or FAST, which are not supported. A ticket from kinit may work.';
+  // Samba gives this status for an account's own list of computers, and for a policy's.
+  if (isInitial && windowsStatus(error) === STATUS_INVALID_WORKSTATION)
+    return ' If an authentication policy names those computers, it requires FAST (Kerberos armoring), which is not supported.';
   return isInitial && !namesAnotherRule(error)
     ? ' Most likely the domain or an authentication policy requires FAST (Kerberos armoring), which is not supported. Single sign-on still works for that account.'
     : '';

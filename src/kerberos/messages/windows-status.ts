@@ -1,6 +1,7 @@
 // KERB-EXT-ERROR (MS-KILE §2.2.1): the NTSTATUS that Active Directory adds to a Kerberos error.
 import type { KrbError } from './krb-error.js';
 
+export const STATUS_INVALID_WORKSTATION = 0xc000_0070;
 export const STATUS_ACCOUNT_EXPIRED = 0xc000_0193;
 
 /** MS-ERREF §2.3.1. */
@@ -10,7 +11,7 @@ const REASONS = new Map<number, readonly [name: string, meaning: string]>([
     ['ACCOUNT_RESTRICTION', 'a restriction on the account, such as Protected Users, forbids this'],
   ],
   [0xc000_006f, ['INVALID_LOGON_HOURS', 'the account is outside its logon hours']],
-  [0xc000_0070, ['INVALID_WORKSTATION', 'the account may log on only to certain computers']],
+  [STATUS_INVALID_WORKSTATION, ['INVALID_WORKSTATION', 'the account may log on only to certain computers']],
   [0xc000_0071, ['PASSWORD_EXPIRED', 'the password is too old']],
   [0xc000_0072, ['ACCOUNT_DISABLED', 'the account is disabled']],
   [0xc000_00bb, ['NOT_SUPPORTED', 'the domain controller does not support the request']],

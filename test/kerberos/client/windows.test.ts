@@ -93,7 +93,12 @@ describe('a refusal', () => {
     [18, extended(0xc0001234), 'ACCOUNT_LOCKED', /NTSTATUS 0xC0001234/],
     [18, der.encode(extended(0xc000006f)).subarray(0, 14), 'ACCOUNT_LOCKED', /locked or disabled/],
     [12, extended(0xc00002fa), 'KDC_REFUSED', /^(?!.*FAST).*smart card/],
-    [12, extended(0xc0000070), 'KDC_REFUSED', /^(?!.*FAST).*certain computers/],
+    [
+      12,
+      extended(0xc0000070),
+      'KDC_REFUSED',
+      /^(?!.*Most likely).*certain computers.*If an authentication policy/,
+    ],
     [12, undefined, 'KDC_REFUSED', /requires FAST/],
     [14, undefined, 'KDC_REFUSED', /Protected Users/],
   ])("gives Windows's reason, or the likely one (%#)", async (error, data, code, reason) =>
