@@ -176,7 +176,7 @@ describe('encryption', () => {
     const notice = message('N', `M${'x'.repeat(16_000)}\0\0`);
     const { client, peers } = await setUp(
       afterQuery(async (peer) => {
-        for (let count = 0; count < 2000; count++) peer.send(peer.seal(notice));
+        peer.send(...Array.from({ length: 2000 }, () => peer.seal(notice)));
         peer.send(peer.seal(COMPLETE));
         peer.socket.resume();
       }),
