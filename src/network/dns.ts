@@ -7,6 +7,9 @@ import type { Clock } from '../util/options.js';
 import type { ServerAddress } from './address.js';
 import { LookupCache } from './lookup-cache.js';
 
+/** A query's part of the time for an exchange. Two that go unanswered still end within it. */
+export const DNS_SHARE_OF_TIME = 0.4;
+
 export interface DnsSettings {
   /** Undefined for the system's. */
   readonly servers: readonly string[] | undefined;

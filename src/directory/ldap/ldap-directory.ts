@@ -1,6 +1,7 @@
 // Active Directory: the service's domain from its own controllers, and the forest's others from the global catalogue.
 import type { InitiatorCredential } from '../../gss/api/initiator-credential.js';
 import { addressText, type ServerAddress } from '../../network/address.js';
+import { DNS_SHARE_OF_TIME } from '../../network/dns.js';
 import { ServerHealth } from '../../network/server-health.js';
 import { Sites } from '../../network/sites.js';
 import type { Clock } from '../../util/options.js';
@@ -30,8 +31,6 @@ export interface LdapSettings {
 }
 
 const FOREST_FRESH_MS = 3_600_000;
-/** Two DNS queries that go unanswered still end within the time. */
-export const DNS_SHARE_OF_TIME = 0.4;
 const SIMILAR_SHARE_OF_TIME = 0.4;
 
 /** Concurrent callers share one reading, and a failed one is not kept. */

@@ -1,6 +1,7 @@
 // FreeIPA and OpenLDAP: finds a principal's one entry, and its groups.
 import type { KdcLink } from '../../kerberos/client/exchange.js';
 import { addressText } from '../../network/address.js';
+import { DNS_SHARE_OF_TIME } from '../../network/dns.js';
 import { ServerHealth } from '../../network/server-health.js';
 import { clip, listOf } from '../../util/text.js';
 import type { GroupMatch, PrincipalAccount, PrincipalDirectory } from '../directory.js';
@@ -10,7 +11,7 @@ import { STATE_ATTRIBUTES, stateOf } from './account-state.js';
 import type { Searcher } from './forest.js';
 import { FREEIPA } from './freeipa.js';
 import { IS_GROUP, groupSearcher, groupsNamed, similarGroups, tooMuch, unambiguousNames } from './groups.js';
-import { DNS_SHARE_OF_TIME, keptForAnHour, type LdapSettings } from './ldap-directory.js';
+import { keptForAnHour, type LdapSettings } from './ldap-directory.js';
 import { Link, type LinkSettings } from './link.js';
 import { OPENLDAP } from './openldap.js';
 import { checkDiscoveredHost, checkServerRealm, realmServers } from './realm-servers.js';

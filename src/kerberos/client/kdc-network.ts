@@ -1,6 +1,6 @@
 import { NegotiateError, hasCode } from '../../errors/negotiate-error.js';
 import { addressText, type ServerAddress } from '../../network/address.js';
-import { Dns, checkDnsServers } from '../../network/dns.js';
+import { DNS_SHARE_OF_TIME, Dns, checkDnsServers } from '../../network/dns.js';
 import { failOver, failureText, type Attempt, type Failure, type Outcome } from '../../network/fail-over.js';
 import { ServerHealth } from '../../network/server-health.js';
 import { Sites, siteOption } from '../../network/sites.js';
@@ -32,9 +32,6 @@ export interface KdcOptions {
 }
 
 export const KDC_OPTION_KEYS = ['kdc', 'site', 'krb5Config', 'kdcTimeoutMs', 'dnsServers'] as const;
-
-/** Two DNS queries that go unanswered still end within the time for the exchange. */
-const DNS_SHARE_OF_TIME = 0.4;
 
 interface KdcFailure extends Failure {
   /** A reply that neither grants nor clearly refuses the request, but says more than that the KDC is down. */

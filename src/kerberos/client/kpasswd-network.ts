@@ -2,7 +2,7 @@
 import { connect, type Socket } from 'node:net';
 import { NegotiateError, reasonOf } from '../../errors/negotiate-error.js';
 import { addressText, parseAddress, type ServerAddress } from '../../network/address.js';
-import { Dns, DnsFailure } from '../../network/dns.js';
+import { DNS_SHARE_OF_TIME, Dns, DnsFailure } from '../../network/dns.js';
 import { failOver, failureText, type Attempt, type Failure } from '../../network/fail-over.js';
 import { ServerHealth } from '../../network/server-health.js';
 import { ioTimeout } from '../../util/io-timeout.js';
@@ -14,7 +14,6 @@ import type { KdcNetwork } from './kdc-network.js';
 import { frame, readFrame, type TcpResult } from './tcp.js';
 
 const KPASSWD_PORT = 464;
-const DNS_SHARE_OF_TIME = 0.4;
 const MAX_SILENT = 1000;
 
 const srvNames = (realm: string): string[] => [`_kpasswd._tcp.${realm}`, `_kpasswd._udp.${realm}`];

@@ -7,6 +7,7 @@ import { NegotiateError, hasCode, isError, parseAs } from '../../../errors/negot
 import { InitiatorCredential } from '../../../gss/api/initiator-credential.js';
 import type { KerberosClient } from '../../../kerberos/client/kerberos-client.js';
 import { quotePrincipal, type Principal } from '../../../kerberos/principal.js';
+import { DNS_SHARE_OF_TIME } from '../../../network/dns.js';
 import { ServerHealth } from '../../../network/server-health.js';
 import { Sites } from '../../../network/sites.js';
 import { secretFromText, useAndWipe } from '../../../util/secret-bytes.js';
@@ -29,8 +30,6 @@ const PASSWORD = 'msDS-ManagedPassword';
 const VERSION = 'msDS-KeyVersionNumber';
 const ACCOUNT_DISABLED = 2;
 const OPERATIONS_ERROR = 1;
-/** Two DNS queries that go unanswered still end within the time. */
-const DNS_SHARE_OF_TIME = 0.4;
 
 const isOperationsError = (error: unknown): boolean =>
   isError(error) && (('code' in error && error.code === OPERATIONS_ERROR) || isOperationsError(error.cause));
